@@ -1,0 +1,5 @@
+"""The `relia` command: parse, call, print."""
+
+from relia_jax.cli.app import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""Plots and the HTML report. Every plot function takes `ax=` and returns matplotlib axes."""
