@@ -1,0 +1,177 @@
+"""Stress-life curves."""
+
+from typing import Any, NamedTuple, Self
+
+import equinox as eqx
+import numpy as np
+
+from relia_jax._core import checks
+from relia_jax.signals.arrays import Values, namespace, power, ratio
+
+
+class Branch(NamedTuple):
+    """From `low` up to `high`, one cycle does the damage `(s / amplitude)^slope / cycles`."""
+
+    slope: Values
+    amplitude: Values
+    cycles: Values
+    low: Values | None
+    high: Values | None
+
+
+class SNCurve(eqx.Module):
+    """Basquin's line `N = cycles * (s / amplitude) ** -slope`, in stress amplitude `s`.
+
+    Below the amplitude `knee` (by default the given point) the slope is `second_slope`: a number,
+    or "haibach" for `2 slope - 1`. Amplitudes below `cutoff` do no damage; `True` puts it at the
+    knee. Parameters may be arrays, and they broadcast.
+    """
+
+    slope: Values
+    amplitude: Values
+    cycles: Values
+    second_slope: Values | None
+    knee: Values | None
+    cutoff: Values | None
+
+    def __init__(
+        self,
+        *,
+        slope: Values,
+        amplitude: Values,
+        cycles: Values,
+        second_slope: Values | str | None = None,
+        knee: Values | None = None,
+        cutoff: Values | bool | None = None,
+    ):
+        slope = checks.finite("slope", slope)
+        self.slope = checks.require("slope", slope, slope > 0, "positive (k in N = C s^-k)")
+        self.amplitude = checks.positive("amplitude", amplitude)
+        self.cycles = checks.positive("cycles", cycles)
+        if knee is not None and second_slope is None and cutoff is not True:
+            raise ValueError("Say what happens below the knee: give second_slope=, or cutoff=True.")
+        knee = self.amplitude if knee is None else checks.positive("knee", knee)
+        if cutoff is True and second_slope is not None:
+            raise ValueError(
+                "A cut-off at the knee leaves no room for second_slope. "
+                "Give cutoff= a lower amplitude, or drop one of them."
+            )
+        if isinstance(second_slope, str):
+            checks.one_of("second_slope", second_slope.lower(), ["haibach"])
+            second_slope = 2 * self.slope - 1
+        if isinstance(cutoff, bool):
+            cutoff = knee if cutoff else None
+        self.cutoff = None if cutoff is None else checks.positive("cutoff", cutoff)
+        if second_slope is None:
+            self.second_slope = self.knee = None
+        else:
+            self.second_slope, self.knee = checks.positive("second_slope", second_slope), knee
+
+    @classmethod
+    def from_reversals(cls, *, coefficient: Values, exponent: Values, **shape: Any) -> Self:
+        """`s = coefficient * (2 N) ** exponent`, as in tables of material constants."""
+        return cls._from_exponent(coefficient, exponent, 0.5, shape)
+
+    @classmethod
+    def from_power_law(cls, *, coefficient: Values, exponent: Values, **shape: Any) -> Self:
+        """`s = coefficient * N ** exponent`."""
+        return cls._from_exponent(coefficient, exponent, 1.0, shape)
+
+    @classmethod
+    def from_constant(
+        cls, *, constant: Values, slope: Values, ranges: bool = False, **shape: Any
+    ) -> Self:
+        """`N = constant * s ** -slope`. With `ranges=True`, `s` there is the range, as for welds."""
+        constant = checks.positive("constant", constant)
+        unit = 0.5 if ranges else 1.0
+        return cls(slope=slope, amplitude=unit, cycles=constant, **_with_stated_knee(shape))
+
+    @classmethod
+    def from_points(cls, *, amplitudes: Values, cycles: Values, **shape: Any) -> Self:
+        """The line through two points; the default knee is at the second."""
+        amplitudes = checks.positive("amplitudes", amplitudes)
+        cycles = checks.positive("cycles", cycles)
+        if amplitudes.shape[:1] != (2,) or cycles.shape[:1] != (2,):
+            raise ValueError("amplitudes and cycles must each hold two values.")
+        xp = namespace(amplitudes, cycles)
+        slope = ratio(xp.log(cycles[1] / cycles[0]), xp.log(amplitudes[0] / amplitudes[1]))
+        rule = "positive (the lower amplitude must have the longer life)"
+        slope = checks.require("The slope between the points", slope, slope > 0, rule)
+        return cls(slope=slope, amplitude=amplitudes[1], cycles=cycles[1], **shape)
+
+    @classmethod
+    def _from_exponent(
+        cls, coefficient: Values, exponent: Values, cycles: float, shape: dict[str, Any]
+    ) -> Self:
+        exponent = checks.finite("exponent", exponent)
+        exponent = checks.require("exponent", exponent, exponent < 0, "negative")
+        coefficient = checks.positive("coefficient", coefficient)
+        shape = _with_stated_knee(shape)
+        return cls(slope=-1 / exponent, amplitude=coefficient, cycles=cycles, **shape)
+
+    @property
+    def is_straight(self) -> bool:
+        """Whether one slope holds at every amplitude."""
+        return self.knee is None and self.cutoff is None
+
+    def damage(self, amplitude: Values) -> Values:
+        """The damage of one cycle, `1 / N`. An infinite amplitude does infinite damage."""
+        amplitude = checks.as_float("amplitude", amplitude)
+        amplitude = checks.require("amplitude", amplitude, amplitude >= 0, "zero or positive")
+        xp = namespace(self, amplitude)
+        broken = xp.isinf(amplitude)
+        amplitude = xp.where(broken, 0.0, amplitude)
+        total = 0.0
+        for branch in branches(self):
+            own = amplitude
+            if branch.low is not None:
+                own = xp.where(amplitude < branch.low, 0.0, own)
+            if branch.high is not None:
+                own = xp.where(amplitude >= branch.high, 0.0, own)
+            total = total + power(own / branch.amplitude, branch.slope) / branch.cycles
+        return xp.where(broken, xp.inf, total)[()]
+
+    def life(self, amplitude: Values) -> Values:
+        """Cycles to failure at a constant amplitude: infinite below the cut-off."""
+        return ratio(1.0, self.damage(amplitude), otherwise=np.inf)
+
+    def strength(self, cycles: Values) -> Values:
+        """The amplitude that lasts `cycles`; the cut-off is the lowest."""
+        cycles = checks.positive("cycles", cycles)
+        xp = namespace(self, cycles)
+        upper, *lower = (
+            branch.amplitude * power(branch.cycles / cycles, 1 / branch.slope)
+            for branch in branches(self)
+        )
+        amplitude = xp.where(upper < self.knee, lower[0], upper)[()] if lower else upper
+        return amplitude if self.cutoff is None else xp.maximum(amplitude, self.cutoff)
+
+
+def branches(curve: SNCurve) -> list[Branch]:
+    """The straight pieces of a curve, from the top down."""
+    line = (curve.slope, curve.amplitude, curve.cycles)
+    if curve.knee is None:
+        return [Branch(*line, curve.cutoff, None)]
+    bend = curve.knee
+    if curve.cutoff is not None:
+        bend = namespace(curve).maximum(bend, curve.cutoff)
+    knee_cycles = curve.cycles * power(curve.amplitude / curve.knee, curve.slope)
+    return [
+        Branch(*line, bend, None),
+        Branch(curve.second_slope, curve.knee, knee_cycles, curve.cutoff, bend),
+    ]
+
+
+def check_curve(curve: object) -> None:
+    if not isinstance(curve, SNCurve):
+        raise TypeError(
+            f"curve must be a fatigue.SNCurve(slope=, amplitude=, cycles=), not {curve!r:.60}."
+        )
+
+
+def _with_stated_knee(shape: dict[str, Any]) -> dict[str, Any]:
+    """The point that such a formula implies (one cycle, or unit stress) is no place for a knee."""
+    bends = shape.get("second_slope") is not None or shape.get("cutoff") is True
+    if bends and shape.get("knee") is None:
+        raise ValueError("This spelling of the curve has no natural knee. Give knee=AMPLITUDE.")
+    return shape

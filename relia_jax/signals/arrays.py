@@ -1,0 +1,52 @@
+"""One formula for NumPy and JAX. Plain values take NumPy, so a new shape compiles nothing."""
+
+import functools
+import importlib
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from relia_jax._core.checks import is_traced
+
+# A number or an array, of NumPy or JAX, traced or not.
+Values = Any
+
+
+def namespace(*values: Any) -> Any:
+    """`jax.numpy` if any value is being traced, otherwise `numpy`."""
+    return jnp if is_traced(values) else np
+
+
+def special(xp: Any) -> Any:
+    """The special functions that go with a namespace."""
+    return importlib.import_module("scipy.special" if xp is np else "jax.scipy.special")
+
+
+def power(base: Values, exponent: Values) -> Values:
+    """`base ** exponent` for a positive exponent; 0, with a zero gradient, where `base <= 0`."""
+    xp = namespace(base, exponent)
+    empty = base <= 0
+    with np.errstate(over="ignore"):
+        return xp.where(empty, 0.0, xp.exp(exponent * xp.log(xp.where(empty, 1.0, base))))[()]
+
+
+def ratio(numerator: Values, denominator: Values, otherwise: float = 0.0) -> Values:
+    """A quotient that is `otherwise`, with a zero gradient, where the denominator is zero."""
+    xp = namespace(numerator, denominator)
+    empty = denominator == 0
+    with np.errstate(over="ignore"):
+        return xp.where(empty, otherwise, numerator / xp.where(empty, 1.0, denominator))[()]
+
+
+def gauss_legendre(low: Values, high: Values, nodes: int = 64) -> tuple[Values, Values]:
+    """Quadrature points and weights from `low` to `high`, along a new last axis."""
+    xp = namespace(low, high)
+    points, weights = _legendre(nodes)
+    low, high = xp.asarray(low)[..., None], xp.asarray(high)[..., None]
+    return low + (high - low) * (points + 1) / 2, (high - low) * weights / 2
+
+
+@functools.cache
+def _legendre(nodes: int) -> tuple[np.ndarray, np.ndarray]:
+    return np.polynomial.legendre.leggauss(nodes)

@@ -1,0 +1,87 @@
+"""What follows from the spectral moments of a stationary Gaussian process."""
+
+import abc
+from collections.abc import Mapping
+from typing import Protocol
+
+import equinox as eqx
+
+from relia_jax._core import checks
+from relia_jax.signals.arrays import Values, namespace, power, ratio
+
+
+class HasMoments(Protocol):
+    def moment(self, order: Values) -> Values:
+        """The integral of `f ** order` times the one-sided density, with `f` in Hz."""
+
+
+class Process(eqx.Module):
+    """A subclass gives `moment`, and inherits the rest. A process of no variance has rates of 0."""
+
+    @abc.abstractmethod
+    def moment(self, order: Values) -> Values:
+        """The integral of `f ** order` times the one-sided density, with `f` in Hz."""
+
+    @property
+    def rms(self) -> Values:
+        """The standard deviation: a spectrum does not hold the mean."""
+        return power(self.moment(0), 0.5)
+
+    @property
+    def crossing_rate(self) -> Values:
+        """Upward crossings of the mean per second."""
+        return power(ratio(self.moment(2), self.moment(0)), 0.5)
+
+    @property
+    def peak_rate(self) -> Values:
+        """Local maxima per second."""
+        return power(ratio(self.moment(4), self.moment(2)), 0.5)
+
+    @property
+    def irregularity(self) -> Values:
+        """Crossings per peak: 1 for a narrow band, towards 0 for a wide one."""
+        return self.bandwidth(2)
+
+    def bandwidth(self, order: Values) -> Values:
+        """`m(order) / sqrt(m(0) m(2 order))`, the parameter usually written alpha."""
+        spread = self.rms * power(self.moment(2 * order), 0.5)
+        alpha = ratio(self.moment(order), spread, otherwise=1.0)
+        return namespace(alpha).minimum(alpha, 1.0)
+
+
+class Moments(Process):
+    """Spectral moments that are already known, as `{order: value}`; values may be arrays."""
+
+    values: dict[float, Values]
+
+    def __init__(self, values: Mapping[float, Values]):
+        self.values = {
+            float(order): checks.non_negative(f"The moment of order {order:g}", value)
+            for order, value in values.items()
+        }
+
+    def moment(self, order: Values) -> Values:
+        if checks.is_traced(order) or getattr(order, "ndim", 0):
+            raise ValueError(
+                "Moments holds fixed orders, but this order varies (as it does with the S-N "
+                "slope in some damage methods). Use a Spectrum, or another method."
+            )
+        for known, value in self.values.items():
+            if abs(known - order) < 1e-9:
+                return value
+        held = ", ".join(f"{known:g}" for known in self.values)
+        raise ValueError(f"The moment of order {order:.12g} is needed, but Moments holds {held}.")
+
+
+def process(source: HasMoments, *orders: float) -> Moments:
+    """The moments of these orders, each computed once, from any object that has `.moment`."""
+    check_has_moments(source)
+    return Moments({order: source.moment(order) for order in orders})
+
+
+def check_has_moments(source: object) -> None:
+    if not hasattr(source, "moment"):
+        raise TypeError(
+            f"spectrum must be a signals.Spectrum or signals.Moments, not {type(source).__name__}."
+            " For a measured history, use Spectrum.from_history(history, sample_rate)."
+        )

@@ -1,0 +1,154 @@
+"""A one-sided power spectral density per Hz, whose moments are integrated exactly."""
+
+import math
+from typing import Any, Self
+
+import equinox as eqx
+import numpy as np
+
+from relia_jax._core import checks
+from relia_jax.signals.arrays import Values, namespace
+from relia_jax.signals.correlation import DENSITIES
+from relia_jax.signals.moments import Process
+
+INTERPOLATIONS = ("linear", "log-log")
+_CORRELATION_LINES = 4001
+
+
+class Spectrum(Process):
+    """`density` (unit^2/Hz) at rising `frequency` (Hz), and zero outside them.
+
+    The last axis of `density` runs along `frequency`; leading axes hold many spectra at once.
+    `interpolation` joins the lines on "linear" axes or, for breakpoints, on "log-log" axes.
+    """
+
+    frequency: Values
+    density: Values
+    interpolation: str = eqx.field(static=True)
+
+    def __init__(self, frequency: Values, density: Values, *, interpolation: str = "linear"):
+        self.interpolation = checks.one_of("interpolation", interpolation, INTERPOLATIONS)
+        frequency = checks.non_negative("frequency", frequency)
+        density = _checked_density(density)
+        if frequency.ndim != 1 or frequency.size < 2:
+            raise ValueError(
+                f"frequency must be a list of at least two lines, but has shape {frequency.shape}."
+                " A lone line has no width: put a line of zero density on either side of it."
+            )
+        if density.shape[-1:] not in (frequency.shape, ()):
+            raise ValueError(
+                f"density has shape {density.shape}, but its last axis must have one value for "
+                f"each of the {frequency.size} frequencies."
+            )
+        xp = namespace(frequency)
+        rising = xp.diff(frequency, prepend=-1.0) > 0
+        frequency = checks.require("frequency", frequency, rising, "sorted, with no repeats")
+        if interpolation == "log-log":
+            rule = "positive on log-log axes"
+            frequency = checks.require("frequency", frequency, frequency > 0, rule)
+            density = checks.require("density", density, density > 0, rule)
+        self.frequency = frequency
+        self.density = density if density.ndim else density * np.ones(frequency.shape)
+
+    @classmethod
+    def from_breakpoints(cls, frequency: Values, density: Values) -> Self:
+        """A test specification: straight lines between the points on log-log axes."""
+        return cls(frequency, density, interpolation="log-log")
+
+    @classmethod
+    def from_correlation(
+        cls,
+        kind: str,
+        *,
+        variance: Values,
+        decay: Values,
+        max_frequency: Values,
+        angular_frequency: Values = 0.0,
+    ) -> Self:
+        """The spectrum of a standard correlation function, cut off at `max_frequency` (Hz).
+
+        With `r = |tau|`, `a = decay` (1/s) and `b = angular_frequency` (rad/s), `kind` is
+        "gaussian" exp(-a^2 r^2) cos(b r), "exponential" exp(-a r) cos(b r), or "displacement" or
+        "velocity" exp(-a r) (cos(b r) +- (a/b) sin(b r)). The crossing rates of "exponential" and
+        "velocity" grow without limit with `max_frequency`, until a structure filters them.
+        """
+        shape = DENSITIES[checks.one_of("correlation function", kind, DENSITIES)]
+        variance = checks.non_negative("variance", variance)
+        a = checks.positive("decay", decay)
+        b = checks.non_negative("angular_frequency", angular_frequency)
+        top = 2 * math.pi * checks.positive("max_frequency", max_frequency)
+        if a.ndim or b.ndim or top.ndim:
+            raise ValueError("decay, angular_frequency and max_frequency must be single numbers.")
+        xp = namespace(a, b, top)
+        # Lines crowd around the peak, whose width is `a`, and thin out geometrically from there.
+        steps = xp.linspace(xp.arcsinh(-b / a), xp.arcsinh((top - b) / a), _CORRELATION_LINES)
+        w = a * (xp.sinh(steps) - xp.sinh(steps[0]))
+        w = xp.maximum(w, 0.0)
+        return cls(w / (2 * math.pi), variance[..., None] * shape(w, a, b))
+
+    def moment(self, order: Values) -> Values:
+        """The integral of `f ** order` times the density; `order` need not be whole."""
+        order = checks.non_negative("order", order)
+        xp = namespace(self, order)
+        exponent = order[..., None] + 1
+        if self.interpolation == "log-log":
+            return _log_log_integral(xp, self.frequency, self.density, exponent)
+        weights = _line_weights(namespace(self.frequency, order), self.frequency, exponent)
+        if order.ndim:
+            return xp.einsum("...i,...i->...", self.density, weights)
+        return xp.matmul(self.density, weights)
+
+    def at(self, frequency: Values) -> Values:
+        """The density at any frequencies, whose axes come after those of the spectra."""
+        frequency = checks.finite("frequency", frequency)
+        xp = namespace(self, frequency)
+        lines, density = xp.asarray(self.frequency), xp.asarray(self.density)
+        inside = (frequency >= lines[0]) & (frequency <= lines[-1])
+        frequency = xp.where(inside, frequency, lines[0])
+        above = xp.clip(xp.searchsorted(lines, frequency), 1, lines.size - 1)
+        if self.interpolation == "log-log":
+            frequency, lines, density = xp.log(frequency), xp.log(lines), xp.log(density)
+        share = (frequency - lines[above - 1]) / (lines[above] - lines[above - 1])
+        value = (1 - share) * density[..., above - 1] + share * density[..., above]
+        return xp.where(inside, xp.exp(value) if self.interpolation == "log-log" else value, 0.0)
+
+    def scaled(self, factor: Values) -> Self:
+        """The spectrum of the signal times `factor`, such as stress per unit of load."""
+        density = checks.finite("factor", factor)[..., None] ** 2 * self.density
+        return eqx.tree_at(lambda spectrum: spectrum.density, self, density)
+
+
+def _checked_density(density: Values) -> Values:
+    density = checks.as_float("density", density)
+    # Two quick passes clear a large batch; only a fault is searched for line by line.
+    if (
+        not checks.is_traced(density)
+        and density.size
+        and 0 <= density.min() <= density.max() < np.inf
+    ):
+        return density
+    return checks.non_negative("density", density)
+
+
+def _line_weights(xp: Any, frequency: Values, exponent: Values) -> Values:
+    """Integrals of `f ** (exponent - 1)` against each line's triangle, free of cancellation."""
+    high = frequency[1:]
+    log_ratio = xp.log(xp.maximum(frequency[:-1] / high, 1e-100))
+    whole = -xp.expm1(exponent * log_ratio) / exponent
+    first = -xp.expm1((exponent + 1) * log_ratio) / (exponent + 1)
+    upper = (first - xp.exp(log_ratio) * whole) / -xp.expm1(log_ratio)
+    size = high**exponent
+    edge = xp.zeros_like(size[..., :1])
+    return xp.concatenate([size * (whole - upper), edge], axis=-1) + xp.concatenate(
+        [edge, size * upper], axis=-1
+    )
+
+
+def _log_log_integral(xp: Any, frequency: Values, density: Values, exponent: Values) -> Values:
+    """Over `ln f` the integrand is exponential, so each segment holds its ends' logarithmic mean."""
+    log_value = xp.log(density) + exponent * xp.log(frequency)
+    rise = xp.diff(log_value, axis=-1)
+    level = xp.abs(rise) < 1e-5
+    safe = xp.where(level, 1.0, rise)
+    growth = xp.where(level, 1 + rise / 2 + rise**2 / 6, xp.expm1(safe) / safe)
+    return xp.sum(xp.exp(log_value[..., :-1]) * growth * xp.diff(xp.log(frequency)), axis=-1)
