@@ -1,0 +1,29 @@
+"""What a user may give as an input, turned into what a `Problem` holds."""
+
+import sys
+from typing import Any
+
+from relia_jax._core import checks
+from relia_jax.probability.base import RandomInput
+
+
+def as_input(name: str, value: Any) -> Any:
+    """A `RandomInput`, or a float64 array for a fixed input."""
+    if isinstance(value, RandomInput):
+        return value
+    # numpyro is slow to import, and only one who has imported it can hold one of its objects.
+    numpyro = sys.modules.get("numpyro.distributions")
+    if numpyro is not None and isinstance(value, numpyro.Distribution):
+        from relia_jax.probability.numpyro_bridge import from_numpyro
+
+        try:
+            return from_numpyro(value)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"Input {name!r}: {error}") from None
+    try:
+        return checks.finite(f"Input {name!r}", value)
+    except TypeError:
+        raise TypeError(
+            f"Input {name!r} must be a number, an array of numbers or a distribution such as "
+            f"rj.Normal(mean=1, std=0.1), not {value!r:.60}."
+        ) from None
