@@ -1,0 +1,158 @@
+"""A table of named columns, whose cells remember the row of the file that they came from."""
+
+import collections
+import dataclasses
+import functools
+import re
+import unicodedata
+
+import numpy as np
+
+from relia_jax._core import checks
+from relia_jax.io import cells
+from relia_jax.io.layout import split_unit
+
+_SAMPLE = 500
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class DataTable:
+    """What `read_table` returns. A column is a name in any letter case, or a number from 1.
+
+    `names` and `units` have an entry for each column, `rows` holds each row's number in the file,
+    and `notes` says what was skipped or guessed.
+    """
+
+    source: str
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    rows: np.ndarray
+    notes: tuple[str, ...]
+    has_header: bool
+    _columns: list[np.ndarray]  # text, or numbers from an npy file
+    _other_names: list[list[str]] = dataclasses.field(default_factory=list)
+    _delimiter: str | None = None
+    _decimal: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __repr__(self) -> str:
+        return f"DataTable({self.source!r}, {len(self):,} rows, columns {list(self.names)})"
+
+    def find(self, column: str | int) -> int:
+        """A column's number, counted from 1. A name may leave out its unit."""
+        word = cells.folded(str(column))
+        for names in [self.names, *self._other_names] if isinstance(column, str) else []:
+            for matches in (
+                [name == column for name in names],
+                [cells.folded(name) == word for name in names],
+                [cells.folded(split_unit(name)[0]) == word for name in names],
+            ):
+                found = [number for number, match in enumerate(matches, 1) if match]
+                if len(found) == 1:
+                    return found[0]
+                if found:
+                    raise self.error(f"columns {found} are all named {column!r}. Give a number.")
+        number = re.fullmatch(r"(?:col(?:umn)? ?)?(\d+)", word)
+        if number and 1 <= int(number[1]) <= len(self.names):
+            return int(number[1])
+        raise self.error(
+            f"there is no column {column!r}. {checks.suggestion(column, self.names)} "
+            f"A number from 1 to {len(self.names)} will do too."
+        )
+
+    def name(self, column: str | int) -> str:
+        return self.names[self.find(column) - 1]
+
+    def unit(self, column: str | int) -> str:
+        """From a row of units or from brackets in the name; empty if there is none."""
+        return self.units[self.find(column) - 1]
+
+    def kind(self, column: str | int) -> str:
+        """What most filled cells hold: "number", "time" (dates or clocks), "text" or "empty"."""
+        values = self._column(column)
+        if values.dtype.kind == "f":
+            return "number"
+        found = collections.Counter(map(cells.kind, _sample(values[values != ""])))
+        del found["missing"]
+        return max(("number", "time", "text"), key=found.__getitem__) if found else "empty"
+
+    def text(self, column: str | int) -> list[str]:
+        """The cells as they are written, without surrounding spaces."""
+        return [unicodedata.normalize("NFC", str(cell)) for cell in self._column(column).tolist()]
+
+    def numbers(self, column: str | int, *, allow_missing: bool = False) -> np.ndarray:
+        """The column as floats; dates and clock times become seconds from the first.
+
+        A word is refused with its row. So is a blank, "nan", "n/a" or "inf", unless `allow_missing`
+        lets it be NaN (or infinite).
+        """
+        raw = self._column(column)
+        if raw.dtype.kind == "f":
+            values = raw.astype(np.float64)
+        elif self.kind(column) == "time":
+            values = cells.to_seconds(raw.tolist())
+        else:
+            values = cells.to_numbers(raw, self._decimal or self._decimal_mark(column))
+        for index in np.flatnonzero(~np.isfinite(values)):
+            cell = str(raw[index])
+            if cells.kind(cell) != "missing":
+                wanted = "date or time" if self.kind(column) == "time" else "number"
+                raise self.error(
+                    f"{cell!r:.60} is not a {wanted}. Mend or delete it.", index, column
+                )
+            if not allow_missing:
+                what = f"{cell!r} is" if cell else "the cell is empty,"
+                raise self.error(
+                    f"{what} a missing value. Fill it in or cut it out.", index, column
+                )
+            if re.search("inf|\u221e", cell.lower()):
+                values[index] = -np.inf if cell.startswith("-") else np.inf
+        return values
+
+    def error(
+        self, message: str, index: int | np.integer | None = None, column: str | int | None = None
+    ) -> ValueError:
+        """An error to raise, which names the file, the row of the value at `index`, and a column."""
+        place = [self.source]
+        if index is not None:
+            place.append(f"row {self.rows[index]}")
+        if column is not None:
+            place.append(f"column {self.name(column)!r}" if self.has_header else self.name(column))
+        return ValueError(f"{', '.join(place)}: {message}")
+
+    def _column(self, column: str | int) -> np.ndarray:
+        return self._columns[self.find(column) - 1]
+
+    def _decimal_mark(self, column: str | int) -> str:
+        """By the column's own cells if they tell, otherwise by the other columns'."""
+        raw = self._column(column)
+        with_comma, with_point = (np.strings.find(raw, mark) >= 0 for mark in ",.")
+        if own := cells.decimal_marks(_sample(raw[with_comma | with_point])):
+            return collections.Counter(own).most_common(1)[0][0]
+        marked = np.flatnonzero(with_comma | with_point)[:_SAMPLE]
+        doubtful = [index for index in marked if cells.kind(str(raw[index])) == "number"]
+        if not doubtful:
+            return "."
+        if not with_comma[doubtful].any() and (
+            self._delimiter in (",", None) or (self._delimiter != ";" and "," not in self._marks)
+        ):
+            return "."
+        if len(self._marks) == 1:
+            return next(iter(self._marks))
+        raise self.error(
+            f"in {str(raw[doubtful[0]])!r} the mark may separate decimals or thousands. "
+            "Set decimal to '.' or ','.",
+            doubtful[0],
+            column,
+        )
+
+    @functools.cached_property
+    def _marks(self) -> set[str]:
+        return {mark for raw in self._columns for mark in cells.decimal_marks(_sample(raw))}
+
+
+def _sample(values: np.ndarray) -> list[str]:
+    """Cells from all along a column."""
+    return values[np.linspace(0, values.size - 1, min(values.size, _SAMPLE), dtype=int)].tolist()
