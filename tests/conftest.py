@@ -1,13 +1,21 @@
 import json
+import os
 from pathlib import Path
 from typing import NamedTuple
 
+import jax
 import matplotlib
 import pytest
 
 from relia_jax.cli import main
 
 matplotlib.use("Agg")
+
+# Compiled code is kept with pytest's own cache, for subprocesses too, and not in the user's.
+CACHE = str(Path(__file__).parents[1] / ".pytest_cache" / "jax")
+os.environ["JAX_COMPILATION_CACHE_DIR"] = CACHE
+jax.config.update("jax_compilation_cache_dir", CACHE)
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 SHARED = Path(__file__).parents[2] / "shared"
 

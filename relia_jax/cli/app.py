@@ -1,13 +1,18 @@
 """The list of commands, and how an error becomes a message and an exit status."""
 
 import importlib
+import os
+import shlex
 import sys
+import warnings
 from collections.abc import Sequence
+from pathlib import Path
 
+import jax
 import typer
 
 from relia_jax import __version__
-from relia_jax.cli.output import tell
+from relia_jax.cli.output import COMMAND_LINE, tell
 
 # Command name -> "module:function" under relia_jax.cli. Only the command that runs is imported.
 _COMMANDS = {
@@ -15,6 +20,11 @@ _COMMANDS = {
     "example": "example:example",
     "sweep": "sweep:sweep",
     "solve-for": "sweep:solve_for",
+    "rainflow": "rainflow:rainflow",
+    "spectral": "spectral:spectral",
+    "fit-sn": "fit_sn:fit_sn",
+    "update": "update:update",
+    "optimize": "optimize:optimize",
 }
 
 
@@ -34,14 +44,32 @@ def _build(arguments: Sequence[str]) -> typer.Typer:
     return app
 
 
+def _keep_compiled_code() -> None:
+    """Compiling is most of a short run, so the next run of the same model reuses it."""
+    if jax.config.jax_compilation_cache_dir is None:  # type: ignore[attr-defined]
+        try:
+            home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+            folder = Path(home) / "relia_jax"
+            folder.mkdir(parents=True, exist_ok=True)
+        except (OSError, RuntimeError):
+            return
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if arguments == ["--version"]:
         print(f"relia_jax {__version__}")
         return 0
+    COMMAND_LINE.set(shlex.join(["relia", *arguments]))
+    _keep_compiled_code()
     try:
-        _build(arguments)(arguments, prog_name="relia")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
+            warnings.filterwarnings("ignore", ".*persistent compilation cache")
+            _build(arguments)(arguments, prog_name="relia")
     except SystemExit as ending:
         return int(ending.code or 0)
     except (ValueError, TypeError, OSError) as error:

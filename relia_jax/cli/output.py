@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Sequence
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +12,9 @@ import typer
 from relia_jax._core.files import check_writable
 from relia_jax._core.result import Result, Table, plain, printable, table_text
 from relia_jax.report.axes import Plot, save_plots
+
+# The words that the command was run with, for the report.
+COMMAND_LINE: ContextVar[str] = ContextVar("command line", default="")
 
 
 def writable(path: Path | None) -> Path | None:
@@ -65,5 +69,17 @@ def deliver(
         save_plots(plots, plot)
     elif plot is not None:
         tell(f"There is nothing to plot, so {plot} was not written.")
+    if report is not None:
+        from relia_jax.report.page import write_report
+
+        write_report(
+            result,
+            report,
+            title=subject,
+            inputs=inputs,
+            plots=plots,
+            seed=seed,
+            command=COMMAND_LINE.get(),
+        )
     if not trustworthy:
         raise typer.Exit(1)

@@ -44,6 +44,11 @@ class RandomInput:
         """The numbers that `"name.parameter"` can set and that get a sensitivity."""
         return {}
 
+    @property
+    def warnings(self) -> list[str]:
+        """Doubts about the input itself, which a `Problem` raises as Python warnings."""
+        return []
+
     def with_parameters(self, **changes: ArrayLike) -> Self:
         """A changed copy. It must accept traced values."""
         if changes:
@@ -196,7 +201,9 @@ class Distribution(RandomInput):
             checks.one_of(f"{kind} parameter", name, self._names())
         forms = [form for form in self._forms if set(changes) <= {*form, *self._optional}]
         if not forms:
-            raise ValueError(f"{kind} takes {self._usage()}, so {list(changes)} do not go together.")
+            raise ValueError(
+                f"{kind} takes {self._usage()}, so {list(changes)} do not go together."
+            )
         form = max(forms, key=lambda form: len(set(form) & set(self._given)))
         kept = [*form, *(name for name in self._optional if name in self._given)]
         values = {

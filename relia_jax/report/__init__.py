@@ -1,1 +1,30 @@
 """Plots and the HTML report. Every plot function takes `ax=` and returns matplotlib axes."""
+
+import importlib
+from typing import Any
+
+# Imported on first use, so that one command does not load the packages of all the others.
+_NAMES = {
+    "page": ["write_report"],
+    "reliability_plots": [
+        "plot_estimates",
+        "plot_importance",
+        "plot_iterations",
+        "plot_modes",
+        "plot_response",
+        "plot_sweep",
+    ],
+    "dynamics_plots": ["plot_envelope", "plot_map", "plot_mode_shape", "plot_scatter_convergence"],
+}
+_MODULES = {name: module for module, names in _NAMES.items() for name in names}
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Where and how work runs: random streams, chunks, devices and executors."""

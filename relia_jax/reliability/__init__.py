@@ -1,0 +1,1 @@
+"""`Problem` and the methods that solve it. Users take these names from `relia_jax`."""

@@ -1,0 +1,199 @@
+"""`analyze`: a failure probability with its own second opinion."""
+
+import math
+from concurrent.futures import Executor
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from jax import Array
+
+from relia_jax._core.result import Table, static
+from relia_jax.execution.streams import fork, stream_of
+from relia_jax.reliability import sampling
+from relia_jax.reliability.form import FormResult
+from relia_jax.reliability.investigation import Investigation, compare
+from relia_jax.reliability.mixture import Mixture
+from relia_jax.reliability.problem import Problem
+from relia_jax.reliability.results import Status, mode_tables, pf_of
+from relia_jax.reliability.sampling import MAX_EVALUATIONS, PRECISION, SamplingResult
+from relia_jax.reliability.tally import Tally
+
+_FORM_TOLERANCE = 0.1
+_MOST_MODES_ANALYSED = 16
+_MODE_PRECISION = 0.1
+
+
+class Step(NamedTuple):
+    """One thing that `analyze` ran. `outcome` says how it stands to the answer."""
+
+    method: str
+    pf: float
+    low: float | None
+    high: float | None
+    evaluations: int
+    outcome: str
+
+
+class AnalysisResult(SamplingResult):
+    """`form` is FORM from many starts; `form_pf` is what it gives from its usual start alone."""
+
+    form: FormResult | None
+    form_pf: Any
+    importance: dict[str, Any]
+    _proposal: Mixture | None
+    steps: tuple[Step, ...] = static()
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the precision was reached and a different method agrees."""
+        return self._sound
+
+    @property
+    def form_misleads(self) -> bool:
+        """Whether FORM alone has no answer, or one over 10% off and outside the interval."""
+        near = abs(self.form_pf - self.pf) <= _FORM_TOLERANCE * self.pf
+        return not (near or self.interval[0] <= self.form_pf <= self.interval[1])
+
+    @property
+    def headline(self) -> str:
+        return f"{super().headline} {'Trusted' if self.trusted else 'NOT trusted'}."
+
+    def _form_verdict(self) -> str:
+        if np.isnan(self.form_pf):
+            return "gives no answer"
+        verdict = "would have misled" if self.form_misleads else "would have served"
+        return f"{verdict}: it gives {self.form_pf:.4g}"
+
+    def tables(self) -> list[Table]:
+        shares = {name: np.sum(share) for name, share in self.importance.items()}
+        names = sorted((n for n in shares if np.isfinite(shares[n])), key=lambda n: -shares[n])
+        tables = []
+        if names and self.form is not None and self.form.converged:
+            rows = [(name, shares[name], self.form.design_point[name]) for name in names]
+            tables.append(
+                Table("What drives failure", ("input", "importance", "design point"), rows)
+            )
+        elif names:
+            rows = [(name, shares[name]) for name in names]
+            tables.append(Table("What drives failure", ("input", "importance"), rows))
+        columns = ("method", "pf", "95% low", "95% high", "evaluations", "outcome")
+        checks = [("trusted", self.trusted), ("FORM alone", self._form_verdict())]
+        ran = Table("What was run", columns, self.steps)
+        return [*tables, *mode_tables(self.modes), ran, Table("Checks", (), checks)]
+
+    def _entries(self) -> dict[str, Any]:
+        names = ("trusted", "importance", "form_pf", "form_misleads")
+        own = {name: getattr(self, name) for name in names}
+        own["design_point"] = self.form.design_point if self.form and self.form.converged else None
+        return super()._entries() | own | {"steps": [step._asdict() for step in self.steps]}
+
+
+def _sampled_shares(tally: Tally, dimension: int) -> np.ndarray:
+    """Importance from how failures differ from all samples: a shifted mean or a changed scatter.
+
+    For a flat limit state this is FORM's importance. Unlike the mean alone, it sees an input that
+    causes failure in both of its tails.
+    """
+    sums = tally.sums
+    if not sums.weight or not np.ndim(sums.scores):
+        return np.full(dimension, np.nan)
+    size = sums.weight**2 / tally.squares * max(1, tally.failures / tally.draws / 16)
+    shift = (sums.scores / sums.weight) ** 2
+    widening = sums.squared_scores / sums.weight - shift - 1
+    widening = np.where(np.abs(widening) > 3 * math.sqrt(2 / size), widening, 0)
+    effect = np.maximum(np.maximum(shift - 1 / size, 0), -widening) + np.maximum(widening, 0)
+    return effect / effect.sum() if effect.sum() else np.full(dimension, np.nan)
+
+
+def _importance(case: Investigation, form: FormResult | None) -> dict[str, Any]:
+    pf = case.answer.tally.pf
+    # FORM's figures have no noise, so they are used where its one design point explains pf.
+    if form is not None and form.status == 0 and pf / 1.5 <= form.pf <= 1.5 * pf:
+        return form.importance
+    shares = _sampled_shares(case.answer.tally, case.problem.dimension)
+    return case.problem._by_input(shares, np.sum)
+
+
+def _steps(case: Investigation) -> list[Step]:
+    steps = []
+    for run in case.runs:
+        outcome = "the answer" if run is case.answer else compare(run, case.answer)
+        if run is not case.answer and not run.tally.failures:
+            outcome = "found no failure"
+        ends = run.interval if run.tally.failures or run is case.plain else (None, None)
+        steps.append(Step(run.method, run.tally.pf, *ends, run.tally.evaluations, outcome))
+    if case.scouting is not None:
+        count, pf = len(case.scouting.betas), float(case.scouting.form.pf)
+        found = f"{count or 'no'} design point{'s' * (count > 1)}"
+        steps.append(Step("FORM", pf, None, None, case.scouting.evaluations, found))
+    return steps
+
+
+def _conclude(case: Investigation) -> AnalysisResult:
+    others = case.evaluations - case.answer.tally.evaluations
+    sampled = sampling.conclude(case.problem, case.answer, case.precision, others)
+    verdict, (low, high) = case.verdict()
+    form = case.scouting.form if case.scouting else None
+    values = {field.name: getattr(sampled, field.name) for field in fields(sampled)}
+    status = sampled.status | int(verdict)
+    if not sampled.pf:
+        status |= int(Status.NO_FAILURE_SEEN)
+    values |= {"status": status, "interval": (min(sampled.interval[0], low), np.float64(high))}
+    return AnalysisResult(
+        **values,
+        form=form,
+        form_pf=pf_of(case.scouting.central_beta if case.scouting else math.nan),
+        importance=_importance(case, form),
+        _proposal=case.proposal,
+        steps=tuple(_steps(case)),
+    )
+
+
+def _with_each_mode(case: Investigation, result: AnalysisResult) -> AnalysisResult:
+    """Analyse alone each mode whose own probability the system's samples leave vague."""
+    problem, values = case.problem, result._mode_values.copy()
+    if len(problem.modes) > _MOST_MODES_ANALYSED or problem._numbers.selected_mode >= 0:
+        return result
+    steps, left = list(result.steps), case.left
+    vague = np.flatnonzero(
+        ~(values[1] * np.isfinite(values[0]) >= (case.precision / _MODE_PRECISION) ** 2)
+    )
+    for done, index in enumerate(vague.tolist()):
+        budget = left // (len(vague) - done)
+        if budget < 256 * case.size:
+            break
+        stream = fork(case.stream, 1000 + index)
+        alone = Investigation(
+            problem._with_mode(index), stream, _MODE_PRECISION, budget, case.executor
+        )
+        alone.size = case.size
+        alone.carry_out()
+        found, left = _conclude(alone), left - alone.evaluations
+        values[0, index] = found.pf
+        outcome = "that mode alone" + ("" if found.trusted else ", not trusted")
+        name = f"analysis of {problem.modes[index]}"
+        steps.append(Step(name, float(found.pf), *found.interval, found.evaluations, outcome))
+    return replace(result, _mode_values=values, steps=tuple(steps), evaluations=case.budget - left)
+
+
+def analyze(
+    problem: Problem,
+    *,
+    precision: float = PRECISION,
+    max_evaluations: int = MAX_EVALUATIONS,
+    seed: int | Array = 0,
+    executor: Executor | None = None,
+) -> AnalysisResult:
+    """Choose methods, search for failure regions, and check one estimate against another.
+
+    It aims at a 95% interval within `precision` of pf. If `.trusted` is false, `.warnings` say why.
+    """
+    precision, budget = sampling.checked_options(
+        "analyze", problem, seed, precision, max_evaluations
+    )
+    case = Investigation(problem, stream_of(seed), precision, budget, executor)
+    with sampling.interruptible(lambda: _conclude(case)):
+        case.carry_out()
+        result = _conclude(case)
+        return _with_each_mode(case, result) if problem.modes else result

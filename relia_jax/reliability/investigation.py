@@ -1,0 +1,246 @@
+"""How `analyze` chooses its methods and lets them check each other."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from relia_jax.execution.chunks import progress_bar, run_chunks
+from relia_jax.execution.streams import fork, host_generator
+from relia_jax.reliability import chains, importance, mixture, sampling, subset
+from relia_jax.reliability.mixture import Cloud
+from relia_jax.reliability.problem import Problem
+from relia_jax.reliability.results import Status
+from relia_jax.reliability.scouting import Scouting, scout
+from relia_jax.reliability.tally import Z95, Run, binomial_interval, counted_interval
+
+_SURVEY_CHUNKS = 4
+# Plain sampling cannot miss a region, so it is used whenever it needs no more than this.
+_PLAIN_CHUNKS = 128
+_REPEATS = 8
+_EXPLORERS = {"subset simulation": chains.subset_run, "annealed sampling": chains.annealing_run}
+# A check must be at least this sharp, as a relative standard error, to confirm anything.
+_INFORMATIVE = 0.35
+_STANDARD_ERRORS = 4.0
+_HARMLESS = 0.1
+
+AGREES, LOWER, HIGHER, VAGUE = "agrees", "lower", "higher", "too vague"
+
+
+def compare(check: Run, answer: Run) -> str:
+    """How `check` stands to `answer`, given the errors of both."""
+    pf, other = answer.tally.pf, check.tally.pf
+    if not pf or not other or check.tally.draws < 2:
+        return VAGUE
+    errors = check.tally.relative_error, answer.tally.relative_error
+    if other - pf > max(
+        _STANDARD_ERRORS * math.hypot(other * errors[0], pf * errors[1]), _HARMLESS * pf
+    ):
+        return HIGHER
+    if errors[0] > _INFORMATIVE:
+        return VAGUE
+    allowed = max(_STANDARD_ERRORS * math.hypot(*errors), _HARMLESS)
+    return LOWER if math.log(pf / other) > allowed else AGREES
+
+
+class Investigation:
+    """`answer` is the best estimate so far, and `checks` are the other runs."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        stream: Any,
+        precision: float,
+        budget: int,
+        executor: Executor | None,
+    ) -> None:
+        self.problem, self.stream, self.executor = problem, stream, executor
+        self.precision, self.budget = precision, budget
+        self.size = sampling.chunk_size(problem, budget // 8)
+        self.plain = self.answer = Run("Monte Carlo", counted_interval)
+        self.runs = [self.plain]
+        self.proposal = mixture.centred(problem.dimension)
+        self.scouting: Scouting | None = None
+
+    @property
+    def evaluations(self) -> int:
+        scouted = self.scouting.evaluations if self.scouting else 0
+        return scouted + sum(run.tally.evaluations for run in self.runs)
+
+    @property
+    def left(self) -> int:
+        return self.budget - self.evaluations
+
+    @property
+    def checks(self) -> list[Run]:
+        return [run for run in self.runs if run is not self.answer]
+
+    def _start(self, run: Run) -> Any:
+        """Record a run, and give it a stream of its own."""
+        self.runs.append(run)
+        return fork(self.stream, len(self.runs))
+
+    def _sample_plainly(self, budget: int, precision: float | None) -> None:
+        standard, stream = mixture.centred(self.problem.dimension), fork(self.stream, 1)
+        importance.sample_from(
+            self.plain, self.problem, standard, stream, self.size, budget, precision, self.executor
+        )
+
+    def _scout(self, hints: np.ndarray | None = None) -> mixture.Mixture | None:
+        self.scouting = scout(self.problem, fork(self.stream, 0), self.budget // 8, hints)
+        return self.scouting.anchors
+
+    def _plain_cost(self, pf: float) -> float:
+        return (1 - pf) / pf * (Z95 / self.precision) ** 2 if pf else math.inf
+
+    def carry_out(self) -> None:
+        self._sample_plainly(_SURVEY_CHUNKS * self.size, None)
+        affordable = min(_PLAIN_CHUNKS * self.size, self.left / 2)
+        if self._plain_cost(self.plain.tally.pf) <= affordable:
+            self._common_failure()
+        else:
+            self._rare_failure()
+
+    def _common_failure(self) -> None:
+        anchors = self._scout()
+        self._sample_plainly(self.left * 3 // 4, self.precision)
+        proposal = mixture.blend((1, anchors), (1, self.proposal))
+        check = importance.weighted_run(proposal)
+        budget = min(self.left, max(self.size, self.plain.tally.draws // 2))
+        importance.sample_from(
+            check,
+            self.problem,
+            proposal,
+            self._start(check),
+            self.size,
+            budget,
+            0.15,
+            self.executor,
+        )
+
+    def _explore(self, name: str, method: Callable[..., chains.Outcome]) -> list[Cloud]:
+        run, clouds = subset.repeated_run(name, self.size), []
+        allowance = min(self.budget // (4 * _REPEATS), 200 * self.size)
+        if allowance < 2 * self.size:
+            return []
+        work = partial(method, self.problem, self._start(run), self.size, allowance)
+        with (
+            progress_bar(name, _REPEATS) as show,
+            closing(run_chunks(work, range(_REPEATS), self.executor)) as outcomes,
+        ):
+            for outcome in outcomes:
+                run.tally = run.tally.merged(outcome.tally)
+                clouds.append(outcome.cloud)
+                show(len(clouds), _REPEATS)
+        if run.tally.failures and run.tally.relative_error < self.answer.tally.relative_error:
+            self.answer = run
+        return clouds
+
+    def _rare_failure(self) -> None:
+        clouds = [c for name, method in _EXPLORERS.items() for c in self._explore(name, method)]
+        clouds = [cloud for cloud in clouds if len(cloud.u)]
+        if not clouds:
+            self._nothing_found()
+            return
+        # Each half holds half of every run's chains, since a region may show in one run alone.
+        halves = [c.select(slice(len(c.u) // 2)) for c in clouds]
+        halves += [c.select(slice(len(c.u) // 2, None)) for c in clouds]
+        cloud, generator = mixture.pooled(halves), host_generator(fork(self.stream, 99))
+        unanchored = mixture.fit(cloud, None, generator)
+        hints = unanchored[0].means[np.argsort(-unanchored[0].weights, kind="stable")]
+        anchors = self._scout(hints[np.sort(np.unique(hints, axis=0, return_index=True)[1])])
+        options = [unanchored]
+        if anchors is not None:
+            judging = cloud.select(slice(len(cloud.u) // 2, None))
+            guarded = mixture.blend((0.98, anchors), (0.02, self.proposal))
+            blends = [mixture.blend((s, guarded), (1 - s, unanchored[0])) for s in (0.2, 0.9)]
+            options = [(blend, judging.log_second_moment(blend)) for blend in blends]
+        self.proposal, second_moment = min(options, key=lambda option: option[1])
+        self._finish(second_moment)
+
+    def _finish(self, log_second_moment: float) -> None:
+        """Run whichever method promises the precision soonest."""
+        explorers = [run for run in self.runs[1:] if run.tally.failures]
+        # A method can miss a region but cannot invent one, so the highest estimate is the guide.
+        highest = max(explorers, key=lambda run: run.tally.pf)
+        pf = max(highest.tally.pf, 1e-300)
+        weighted_cost = importance.samples_needed(log_second_moment, pf, self.precision)
+        costs = {
+            run: run.tally.evaluations * run.shortfall(self.precision)
+            for run in explorers
+            if run is highest or compare(run, highest) == AGREES
+        }
+        costs[self.plain] = self._plain_cost(pf)
+        rival = min(costs, key=lambda run: costs[run])
+        # Importance sampling is favoured: it is unbiased, and independent of both explorers.
+        if weighted_cost <= max(min(3 * costs[rival], self.left), costs[rival]):
+            self._sample_by_weight(int(min(weighted_cost, self.left / 2)) + 4 * self.size)
+        elif rival is self.plain:
+            self.answer = self.plain
+            self._sample_plainly(self.left, self.precision)
+        else:
+            run = subset.repeated_run(rival.method, self.size)
+            method, stream = _EXPLORERS[rival.method], self._start(run)
+            subset.repeat_until(
+                run,
+                method,
+                self.problem,
+                stream,
+                self.size,
+                self.left,
+                self.precision,
+                self.executor,
+            )
+            self.answer = run if run.tally.failures else rival
+
+    def _sample_by_weight(self, least_draws: int) -> None:
+        run = importance.weighted_run(self.proposal, least_draws)
+        stream, earlier = self._start(run), self.answer
+        try:
+            importance.sample_from(
+                run,
+                self.problem,
+                self.proposal,
+                stream,
+                self.size,
+                self.left,
+                self.precision,
+                self.executor,
+            )
+        finally:
+            self.answer = run if run.tally.failures else earlier
+
+    def _nothing_found(self) -> None:
+        anchors = self._scout()
+        if anchors is not None and np.min(np.linalg.norm(anchors.means, axis=1)) < 37:
+            self.proposal = mixture.blend((0.98, anchors), (0.02, self.proposal))
+            self._sample_by_weight(min(4 * self.size, self.left))
+        if not self.answer.tally.failures or self.answer is self.plain:
+            self._sample_plainly(min(self.left, 2 * _PLAIN_CHUNKS * self.size), self.precision)
+
+    def verdict(self) -> tuple[Status, tuple[float, float]]:
+        """What the checks say of the answer, and an interval that spans those that contradict it."""
+        low, high = self.answer.interval
+        if not self.answer.tally.pf:
+            return Status.OK, binomial_interval(0, self.plain.tally.draws)
+        standings = {check: compare(check, self.answer) for check in self.checks}
+        # A repeat of the same method shares its blind spots, and one that is lower has missed a
+        # region, which is harmless if another method agrees.
+        confirmed = any(
+            standing == AGREES and check.method != self.answer.method
+            for check, standing in standings.items()
+        )
+        against = [
+            check
+            for check, standing in standings.items()
+            if standing == HIGHER or (standing == LOWER and not confirmed)
+        ]
+        for check in against:
+            low, high = min(low, check.interval[0]), max(high, check.interval[1])
+        if against:
+            return Status.CHECKS_DISAGREE, (low, high)
+        return Status.OK if confirmed else Status.UNCONFIRMED, (low, high)

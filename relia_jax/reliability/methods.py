@@ -1,0 +1,53 @@
+"""The methods by name, for `method=` and `--method`."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from relia_jax._core import checks
+from relia_jax.reliability.analysis import analyze
+from relia_jax.reliability.form import form
+from relia_jax.reliability.fosm import fosm
+from relia_jax.reliability.importance import importance_sampling
+from relia_jax.reliability.lines import line_sampling
+from relia_jax.reliability.monte_carlo import monte_carlo
+from relia_jax.reliability.results import ReliabilityResult
+from relia_jax.reliability.sorm import sorm
+from relia_jax.reliability.subset import subset_simulation
+from relia_jax.reliability.system_form import system_form
+
+Method = Callable[..., ReliabilityResult]
+_VERBS: list[Method] = [
+    analyze,
+    form,
+    sorm,
+    fosm,
+    system_form,
+    monte_carlo,
+    importance_sampling,
+    subset_simulation,
+    line_sampling,
+]
+METHODS = {verb.__name__: verb for verb in _VERBS} | {"asm": form, "mc": monte_carlo}
+
+
+def find_method(method: str | Method) -> Method:
+    if callable(method):
+        return method
+    return METHODS[checks.one_of("method", str(method).lower().replace("-", "_"), METHODS)]
+
+
+def options_of(verb: Method) -> set[str]:
+    names = set(list(inspect.signature(verb).parameters)[1:])
+    return names - {"options"} | options_of(form) if verb is sorm else names
+
+
+def with_options(method: str | Method, options: dict[str, Any]) -> Method:
+    """The method as a function of the problem alone. An option that it lacks is refused."""
+    verb = find_method(method)
+    if verb in _VERBS:
+        for name in options.keys() - options_of(verb):
+            taken = ", ".join(sorted(options_of(verb))) or "none"
+            raise TypeError(f"{verb.__name__} has no option {name!r}. Its options are: {taken}.")
+    return partial(verb, **options)

@@ -1,0 +1,337 @@
+"""A limit state with its inputs: what every method takes."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.linalg import solve_triangular
+
+from relia_jax._core import checks
+from relia_jax._core.result import Table, table_html, table_text
+from relia_jax.probability.base import Distribution, RandomInput
+from relia_jax.probability.conversion import as_input
+from relia_jax.reliability.correlation import Correlation, read_correlation
+from relia_jax.reliability.limit_state import TracedLimitState
+from relia_jax.reliability.systems import System
+from relia_jax.reliability.tracing import map_rows
+
+WHOLE_SYSTEM = -1
+
+
+class _Layout(NamedTuple):
+    """All that compiled code depends on. Each input takes the next `sizes` normal variables."""
+
+    function: TracedLimitState
+    names: tuple[str, ...]
+    sizes: tuple[int, ...]
+    correlation: Correlation | None
+
+
+class _Numbers(NamedTuple):
+    """All that can change without compiling again."""
+
+    inputs: list[Any]
+    captured: Any = None
+    pearson: Any = None
+    cholesky: Any = None
+    mode_scales: Any = None
+    selected_mode: Any = None
+
+
+def _value_shape(value: Any) -> Any:
+    if isinstance(value, Distribution):
+        return jax.ShapeDtypeStruct(value.value_shape, jnp.float64)
+    if isinstance(value, RandomInput):
+        value = jax.eval_shape(lambda: value.value_at(jnp.zeros(value.dimension)))
+    return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), value)
+
+
+@jax.tree_util.register_pytree_node_class
+class Problem:
+    """A part fails where `limit_state(**inputs) <= 0`.
+
+    An input is a distribution, a random field, or a fixed number or array. `correlation` holds
+    Pearson coefficients, as `{("a", "b"): 0.3}` or as a matrix over the distributions in order.
+    """
+
+    _static: tuple[_Layout, Any]
+    _leaves: list[Any]
+
+    def __init__(
+        self,
+        limit_state: Callable[..., Any] | System,
+        inputs: Mapping[str, Any],
+        correlation: Any = None,
+    ) -> None:
+        if not (callable(limit_state) or isinstance(limit_state, System)):
+            raise TypeError(f"The limit state must be a function, not {limit_state!r:.60}.")
+        if not isinstance(inputs, Mapping):
+            raise TypeError('inputs must be a dict by name, as in {"load": rj.Normal(...)}.')
+        for name in inputs:
+            if not isinstance(name, str) or "." in name:
+                raise TypeError(f"An input's name is text with no dot in it, not {name!r}.")
+        values = {name: as_input(name, value) for name, value in inputs.items()}
+        function = TracedLimitState(limit_state, {n: _value_shape(v) for n, v in values.items()})
+        for name, value in values.items():
+            for text in value.warnings if isinstance(value, RandomInput) else ():
+                warnings.warn(f"Input {name!r}: {text}", stacklevel=2)
+        pairs, pearson = read_correlation(correlation, values)
+        self._assemble(function, values, pairs, _Numbers([], function.captured, pearson))
+
+    def _assemble(
+        self,
+        function: TracedLimitState,
+        values: dict[str, Any],
+        correlation: Correlation | None,
+        numbers: _Numbers,
+    ) -> None:
+        sizes = tuple(v.dimension if isinstance(v, RandomInput) else 0 for v in values.values())
+        if not any(sizes):
+            raise ValueError("No input is random. Give at least one a distribution.")
+        layout = _Layout(function, tuple(values), sizes, correlation)
+        numbers = numbers._replace(inputs=list(values.values()))
+        if correlation is not None and numbers.cholesky is None:
+            numbers = numbers._replace(cholesky=correlation.cholesky(values, numbers.pearson))
+        if function.gate is not None and numbers.mode_scales is None:
+            scales = _mode_scales(Problem._of(layout, numbers))
+            numbers = numbers._replace(mode_scales=scales, selected_mode=np.array(WHOLE_SYSTEM))
+        self.__dict__.update(Problem._of(layout, numbers).__dict__)
+
+    @staticmethod
+    def _of(layout: _Layout, numbers: _Numbers) -> Problem:
+        leaves, tree = jax.tree.flatten(numbers)
+        return Problem.tree_unflatten((layout, tree), leaves)
+
+    # The leaves are kept flat because walking the distributions would dominate a warm FORM call.
+    def tree_flatten(self) -> tuple[list[Any], Any]:
+        return self._leaves, self._static
+
+    @classmethod
+    def tree_unflatten(cls, static: Any, leaves: Any) -> Problem:
+        problem = object.__new__(cls)
+        problem._static, problem._leaves = static, list(leaves)
+        return problem
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Problem._of, (self._layout, jax.device_get(self._numbers))
+
+    @property
+    def _layout(self) -> _Layout:
+        return self._static[0]
+
+    @cached_property
+    def _numbers(self) -> _Numbers:
+        return jax.tree.unflatten(self._static[1], self._leaves)
+
+    @property
+    def limit_state(self) -> Callable[..., Any] | System:
+        return self._layout.function.source
+
+    @property
+    def inputs(self) -> Mapping[str, Any]:
+        return MappingProxyType(dict(zip(self._layout.names, self._numbers.inputs, strict=True)))
+
+    @property
+    def correlation(self) -> dict[tuple[str, str], Any]:
+        correlation = self._layout.correlation
+        if correlation is None:
+            return {}
+        return dict(zip(correlation.pairs, self._numbers.pearson, strict=True))
+
+    @property
+    def dimension(self) -> int:
+        """The number of standard normal variables."""
+        return sum(self._layout.sizes)
+
+    @property
+    def modes(self) -> tuple[str, ...]:
+        """The names of a system's failure modes; empty for a single limit state."""
+        return self._layout.function.mode_names
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Every fixed input and every `"input.parameter"`, as `with_inputs` takes them."""
+        found = {}
+        for name, value in self.inputs.items():
+            if isinstance(value, RandomInput):
+                found |= {f"{name}.{key}": number for key, number in value.parameters.items()}
+            else:
+                found[name] = value
+        return found
+
+    def with_inputs(self, changes: Mapping[str, Any] | None = None, /, **named: Any) -> Problem:
+        """A changed copy: `with_inputs(area=450)` or `with_inputs({"load.mean": 8e4})`."""
+        values = dict(self.inputs)
+        parameters: dict[str, dict[str, Any]] = {}
+        touched = set()
+        for path, value in {**(changes or {}), **named}.items():
+            name, _, parameter = str(path).partition(".")
+            touched.add(checks.one_of("input", name, values))
+            if parameter:
+                parameters.setdefault(name, {})[parameter] = value
+            else:
+                values[name] = as_input(name, value)
+        for name, changed in parameters.items():
+            if not isinstance(values[name], RandomInput):
+                raise ValueError(f"{name!r} is a fixed input with no parameters: set it by name.")
+            try:
+                values[name] = values[name].with_parameters(**changed)
+            except (TypeError, ValueError) as error:
+                raise type(error)(f"Input {name!r}: {error}") from None
+        function, correlation = self._layout.function, self._layout.correlation
+        numbers = self._numbers
+        shapes = function.shapes | {name: _value_shape(values[name]) for name in touched}
+        if shapes != function.shapes:
+            function = TracedLimitState(function.source, shapes)
+            numbers = _Numbers([], function.captured, numbers.pearson)
+        if correlation is not None and touched & set(correlation.inputs):
+            numbers = numbers._replace(cholesky=None)
+        problem = object.__new__(Problem)
+        problem._assemble(function, values, correlation, numbers)
+        return problem
+
+    def mode(self, name: str) -> Problem:
+        """The problem of one failure mode of a system alone."""
+        if not self.modes:
+            raise ValueError("This problem has a single limit state, not a system of modes.")
+        return self._with_mode(self.modes.index(checks.one_of("mode", name, self.modes)))
+
+    def _with_mode(self, index: Any) -> Problem:
+        selected = index if checks.is_traced(index) else np.asarray(index)
+        return Problem._of(self._layout, self._numbers._replace(selected_mode=selected))
+
+    @cached_property
+    def _slices(self) -> dict[str, slice]:
+        """Where each random input lies in the vector of standard normal variables."""
+        ends = np.cumsum(self._layout.sizes).tolist()
+        return {
+            name: slice(end - size, end)
+            for name, size, end in zip(self._layout.names, self._layout.sizes, ends, strict=True)
+            if size
+        }
+
+    def _on_correlated(self, operation: Callable[[Array, Array], Array], vector: Array) -> Array:
+        """`vector` with `operation(cholesky, part)` in place of its correlated part."""
+        correlation = self._layout.correlation
+        if correlation is None:
+            return vector
+        indices = np.r_[tuple(self._slices[name] for name in correlation.inputs)]
+        if indices.size == self.dimension:
+            return operation(self._numbers.cholesky, vector)
+        return (
+            jnp.asarray(vector).at[indices].set(operation(self._numbers.cholesky, vector[indices]))
+        )
+
+    def _attribute(self, direction: Array) -> Array:
+        """A gradient by the independent variables, as one by the inputs' own normal scores."""
+        return self._on_correlated(
+            lambda cholesky, part: solve_triangular(cholesky, part, trans=1, lower=True), direction
+        )
+
+    def _by_input(self, vector: Any, pool: Callable[[Any], Any] | None = None) -> dict[str, Any]:
+        """`vector` split by name. `pool` makes one number of the terms of a field."""
+        shapes, parts = self._layout.function.shapes, {}
+        for (name, where), value in ((item, self.inputs[item[0]]) for item in self._slices.items()):
+            part = vector[..., where]
+            if isinstance(value, Distribution):
+                parts[name] = part.reshape(part.shape[:-1] + shapes[name].shape)[()]
+            else:
+                parts[name] = part if pool is None else pool(part)
+        return parts
+
+    def values_at(self, u: Array) -> dict[str, Any]:
+        """Every input's value at one point of independent standard normal space."""
+        if np.shape(u) != (self.dimension,):
+            raise ValueError(f"u must have shape ({self.dimension},), not {np.shape(u)}.")
+        scores = self._on_correlated(jnp.matmul, jnp.asarray(u, jnp.float64))
+        return {
+            name: value.value_at(scores[self._slices[name]]) if name in self._slices else value
+            for name, value in self.inputs.items()
+        }
+
+    def standard_point(self, values: Mapping[str, Any]) -> Array:
+        """The inverse of `values_at`. Inputs that are left out stand at their medians."""
+        scores = jnp.zeros(self.dimension)
+        scalar = [name for name, value in self.inputs.items() if isinstance(value, Distribution)]
+        for name, value in values.items():
+            score = self.inputs[checks.one_of("random input", name, scalar)].to_standard(value)
+            score = checks.require(name, score, jnp.isfinite(score), "inside its distribution")
+            scores = scores.at[self._slices[name]].set(score.ravel())
+        return self._on_correlated(lambda c, part: solve_triangular(c, part, lower=True), scores)
+
+    def _mode_margins(self, values: Mapping[str, Any]) -> Array:
+        return self._layout.function(values, self._numbers.captured)
+
+    def _combine(self, margins: Array) -> Array:
+        gate, numbers = self._layout.function.gate, self._numbers
+        if gate is None:
+            return margins[0]
+        scaled = margins / numbers.mode_scales
+        # An undefined mode leaves the system undefined, unless the other modes settle the matter.
+        undefined = jnp.isnan(scaled)
+        hopeful = gate.combine(jnp.where(undefined, jnp.inf, scaled))
+        fearful = gate.combine(jnp.where(undefined, -jnp.inf, scaled))
+        system = jnp.where((hopeful > 0) & (fearful <= 0), jnp.nan, hopeful)
+        return jnp.where(numbers.selected_mode < 0, system, margins[numbers.selected_mode])
+
+    def margin_at(self, u: Array) -> Array:
+        """The limit state at one point of independent standard normal space."""
+        return self._combine(self._mode_margins(self.values_at(u)))
+
+    def _map(self, function: Callable[[Any], Any], rows: Any, cost: int = 1) -> Any:
+        """`function` on each row, in batches that suit memory; `cost` is evaluations a row."""
+        return map_rows(function, rows, max(1, self._batch_size // cost))
+
+    @property
+    def _batch_size(self) -> int:
+        return self._layout.function.batch_size(tuple(self._slices))
+
+    def tables(self) -> list[Table]:
+        rows = [
+            (name, _describe(value) if isinstance(value, RandomInput) else value)
+            for name, value in self.inputs.items()
+        ]
+        tables = [Table("Inputs", (), rows)]
+        if self.correlation:
+            rows = [(f"{a}, {b}", value) for (a, b), value in self.correlation.items()]
+            tables.append(Table("Correlation", (), rows))
+        return tables
+
+    def __repr__(self) -> str:
+        if checks.is_traced(self):
+            return "Problem(traced)"
+        return "\n\n".join(map(table_text, self.tables()))
+
+    def _repr_html_(self) -> str:
+        return "\n".join(map(table_html, self.tables()))
+
+
+def _describe(value: RandomInput) -> str:
+    text = repr(value)
+    return text if "\n" not in text else f"{type(value).__name__}, {value.dimension} variables"
+
+
+@jax.jit
+def _mode_scales(problem: Problem) -> Array:
+    """Each mode's typical change over one standard deviation, which takes its unit away."""
+    probes = np.random.default_rng(0).standard_normal((16, problem.dimension))
+    margins = problem._map(lambda u: problem._mode_margins(problem.values_at(u)), probes)
+    margins = jax.lax.stop_gradient(jnp.where(jnp.isfinite(margins), margins, jnp.nan))
+    level = jnp.nanmedian(margins, axis=0)
+    spread = 1.48 * jnp.nanmedian(jnp.abs(margins - level), axis=0)
+    # A mode that is flat near the median would otherwise look infinitely far away.
+    scale = jnp.maximum(spread, jnp.abs(level) / 40)
+    return jnp.where(scale > 0, scale, 1.0)
+
+
+def require_problem(problem: Any) -> None:
+    if not isinstance(problem, Problem):
+        raise TypeError(f"Expected rj.Problem(limit_state, inputs), not {problem!r:.60}.")

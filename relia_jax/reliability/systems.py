@@ -1,0 +1,91 @@
+"""Systems of named failure modes, usable wherever a limit state is."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from relia_jax._core import checks
+
+
+@dataclass(frozen=True)
+class System:
+    """Fails when at least `failures` of its members do; None stands for all of them."""
+
+    failures: int | None
+    members: tuple[tuple[str, Callable[..., Any] | System], ...]
+
+
+def _system(failures: int | None, listed: tuple[Any, ...], named: dict[str, Any]) -> System:
+    members: list[tuple[str, Any]] = []
+    for member in listed:
+        if isinstance(member, Mapping):
+            members += member.items()
+        else:
+            members.append(("" if isinstance(member, System) else _own_name(member), member))
+    members += named.items()
+    if not members:
+        raise ValueError("A system needs at least one member, as in series(yielding=function).")
+    for name, member in members:
+        if not (isinstance(name, str) and (callable(member) or isinstance(member, System))):
+            raise TypeError(
+                f"Member {name!r} must be a limit state function or a system, not {member!r:.60}."
+            )
+    return System(failures, tuple(members))
+
+
+def _own_name(function: Any) -> str:
+    name = getattr(function, "__name__", "<lambda>")
+    if name == "<lambda>":
+        raise TypeError(
+            f"Give each member a name, as in series(yielding=function); got {function!r:.60}."
+        )
+    return name
+
+
+def series(*members: Any, **named: Any) -> System:
+    """Fails when any member fails.
+
+    A member is a limit state or another system. A limit state is called with the inputs that it
+    names; if it returns an array, each entry is a member.
+    """
+    return _system(1, members, named)
+
+
+def parallel(*members: Any, **named: Any) -> System:
+    """Fails when all members fail."""
+    return _system(None, members, named)
+
+
+def k_out_of_n(k: int, /, *members: Any, **named: Any) -> System:
+    """Fails when at least `k` members fail."""
+    return _system(checks.count("k", k), members, named)
+
+
+class Gate(NamedTuple):
+    """A system with its arrays spread out: its own modes by number, and its subsystems."""
+
+    failures: int
+    modes: tuple[int, ...]
+    gates: tuple[Gate, ...]
+
+    def combine(self, margins: Array) -> Array:
+        """One margin that is at most zero exactly when the system fails."""
+        own = [margins[jnp.array(self.modes)]] if self.modes else []
+        members = jnp.concatenate(own + [gate.combine(margins)[None] for gate in self.gates])
+        if self.failures == 1:
+            return members.min()
+        if self.failures == members.size:
+            return members.max()
+        return jnp.sort(members)[self.failures - 1]
+
+    @property
+    def fatal_modes(self) -> tuple[int, ...]:
+        """The modes that bring the system down alone."""
+        if self.failures > 1:
+            return ()
+        return self.modes + tuple(mode for gate in self.gates for mode in gate.fatal_modes)
