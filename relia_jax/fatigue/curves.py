@@ -2,11 +2,10 @@
 
 from typing import Any, NamedTuple, Self
 
-import equinox as eqx
 import numpy as np
 
 from relia_jax._core import checks
-from relia_jax.signals.arrays import Values, namespace, power, ratio
+from relia_jax.signals.arrays import Parameters, Values, namespace, power, ratio
 
 
 class Branch(NamedTuple):
@@ -19,7 +18,7 @@ class Branch(NamedTuple):
     high: Values | None
 
 
-class SNCurve(eqx.Module):
+class SNCurve(Parameters):
     """Basquin's line `N = cycles * (s / amplitude) ** -slope`, in stress amplitude `s`.
 
     Below the amplitude `knee` (by default the given point) the slope is `second_slope`: a number,
@@ -81,7 +80,7 @@ class SNCurve(eqx.Module):
     def from_constant(
         cls, *, constant: Values, slope: Values, ranges: bool = False, **shape: Any
     ) -> Self:
-        """`N = constant * s ** -slope`. With `ranges=True`, `s` there is the range, as for welds."""
+        """`N = constant * s ** -slope`. With `ranges=True`, that `s` is a range, as for welds."""
         constant = checks.positive("constant", constant)
         unit = 0.5 if ranges else 1.0
         return cls(slope=slope, amplitude=unit, cycles=constant, **_with_stated_knee(shape))

@@ -4,7 +4,7 @@ import equinox as eqx
 import numpy as np
 
 from relia_jax._core import checks
-from relia_jax.signals.arrays import Values, namespace, power, ratio
+from relia_jax.signals.arrays import Parameters, Values, namespace, power, ratio
 
 # The rules that scale the mean by a strength, and which strength each means.
 _STRENGTHS = {
@@ -16,7 +16,7 @@ _STRENGTHS = {
 RULES = (*_STRENGTHS, "swt", "walker")
 
 
-class MeanStress(eqx.Module):
+class MeanStress(Parameters):
     """A rule that turns a cycle with a mean into a fully reversed one of the same life.
 
     `strength` is the ultimate strength for "goodman" and "gerber", the yield strength for

@@ -48,11 +48,12 @@ def _tovo_benasciutti(m: Moment) -> list[Term]:
 
 def _zhao_baker(m: Moment) -> list[Term]:
     alpha = _alpha(m, 2)
+    # Below that the first weight passes 1, and the damage falls to nothing and turns negative.
+    alpha = checks.require("The irregularity", alpha, alpha >= 0.13, "at least 0.13 for zhao_baker")
     xp = namespace(alpha)
     exponent = 1.1 + 9 * xp.maximum(alpha - 0.9, 0.0)
     scale = (8 - 7 * alpha) ** (-1 / exponent)
     mean = scale * xp.exp(special(xp).gammaln(1 + 1 / exponent))
-    # Below an irregularity of 0.13 the published weight passes 1, and the damage turns negative.
     weight = xp.minimum((1 - alpha) / (1 - math.sqrt(2 / math.pi) * mean), 1.0)
     return [Term(weight / alpha, scale, exponent), rayleigh((1 - weight) / alpha)]
 

@@ -28,7 +28,8 @@ _MISSING = re.compile(
 )
 _DATE = r"\d{1,4}([-/.])\d\d?\2\d{2,4}|\d\d?[ -][a-z]{3,9}\.?[ -]\d{2,4}|[a-z]{3,9} \d\d?,? \d{4}"
 _MOMENT = re.compile(
-    rf"(?=.)({_DATE})?(?:(?:^|[T_, ]+)(?P<hour>\d+):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    rf"(?=.)({_DATE})?(?:(?:^|[T_, ]+)(?P<hour>\d+):(?P<minute>\d\d)"
+    r"(?::(?P<second>\d\d(?:[.,]\d+)?))?"
     r" ?(?P<half>[ap]m)? ?(?:Z|UTC|(?P<zone>[+-]\d\d):?(?P<zone_minute>\d\d)?)?)?",
     re.IGNORECASE,
 )

@@ -57,8 +57,9 @@ class DataTable:
         number = re.fullmatch(r"(?:col(?:umn)? ?)?(\d+)", word)
         if number and 1 <= int(number[1]) <= len(self.names):
             return int(number[1])
+        bare = (split_unit(name)[0] or name for name in self.names)
         raise self.error(
-            f"there is no column {column!r}. {checks.suggestion(column, self.names)} "
+            f"there is no column {column!r}. {checks.suggestion(column, bare)} "
             f"A number from 1 to {len(self.names)} will do too."
         )
 
@@ -114,7 +115,7 @@ class DataTable:
     def error(
         self, message: str, index: int | np.integer | None = None, column: str | int | None = None
     ) -> ValueError:
-        """An error to raise, which names the file, the row of the value at `index`, and a column."""
+        """An error that names the file, the row of the value at `index`, and a column."""
         place = [self.source]
         if index is not None:
             place.append(f"row {self.rows[index]}")

@@ -4,6 +4,7 @@ import functools
 import importlib
 from typing import Any
 
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
@@ -11,6 +12,13 @@ from relia_jax._core.checks import is_traced
 
 # A number or an array, of NumPy or JAX, traced or not.
 Values = Any
+
+
+class Parameters(eqx.Module):
+    """A pytree of arrays that can still be hashed, as `jax.jit(curve.life)` requires."""
+
+    def __hash__(self) -> int:
+        return id(self)
 
 
 def namespace(*values: Any) -> Any:

@@ -2,12 +2,10 @@
 
 import abc
 from collections.abc import Mapping
-from typing import Protocol
-
-import equinox as eqx
+from typing import Protocol, Self
 
 from relia_jax._core import checks
-from relia_jax.signals.arrays import Values, namespace, power, ratio
+from relia_jax.signals.arrays import Parameters, Values, namespace, power, ratio
 
 
 class HasMoments(Protocol):
@@ -15,7 +13,7 @@ class HasMoments(Protocol):
         """The integral of `f ** order` times the one-sided density, with `f` in Hz."""
 
 
-class Process(eqx.Module):
+class Process(Parameters):
     """A subclass gives `moment`, and inherits the rest. A process of no variance has rates of 0."""
 
     @abc.abstractmethod
@@ -60,6 +58,15 @@ class Moments(Process):
             for order, value in values.items()
         }
 
+    @classmethod
+    def from_rates(cls, *, rms: Values, crossing_rate: Values, irregularity: Values = 1.0) -> Self:
+        """The moments of orders 0, 2 and 4 that these three figures fix."""
+        variance = checks.non_negative("rms", rms) ** 2
+        rate = checks.positive("crossing_rate", crossing_rate)
+        alpha = checks.positive("irregularity", irregularity)
+        alpha = checks.require("irregularity", alpha, alpha <= 1, "at most 1")
+        return cls({0: variance, 2: variance * rate**2, 4: variance * rate**4 / alpha**2})
+
     def moment(self, order: Values) -> Values:
         if checks.is_traced(order) or getattr(order, "ndim", 0):
             raise ValueError(
@@ -73,7 +80,7 @@ class Moments(Process):
         raise ValueError(f"The moment of order {order:.12g} is needed, but Moments holds {held}.")
 
 
-def process(source: HasMoments, *orders: float) -> Moments:
+def moments_of(source: HasMoments, *orders: float) -> Moments:
     """The moments of these orders, each computed once, from any object that has `.moment`."""
     check_has_moments(source)
     return Moments({order: source.moment(order) for order in orders})

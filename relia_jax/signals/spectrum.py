@@ -1,6 +1,8 @@
 """A one-sided power spectral density per Hz, whose moments are integrated exactly."""
 
+import importlib
 import math
+import warnings
 from typing import Any, Self
 
 import equinox as eqx
@@ -9,10 +11,12 @@ import numpy as np
 from relia_jax._core import checks
 from relia_jax.signals.arrays import Values, namespace
 from relia_jax.signals.correlation import DENSITIES
+from relia_jax.signals.history import as_history, describe
 from relia_jax.signals.moments import Process
 
 INTERPOLATIONS = ("linear", "log-log")
 _CORRELATION_LINES = 4001
+_INFINITY_BITS = 0x7FF << 52
 
 
 class Spectrum(Process):
@@ -56,6 +60,39 @@ class Spectrum(Process):
         return cls(frequency, density, interpolation="log-log")
 
     @classmethod
+    def from_table(cls, table: Any) -> Self:
+        """What `io.read_psd` returns, joined as it says."""
+        return cls(table.frequency, table.density, interpolation=table.interpolation)
+
+    @classmethod
+    def from_history(
+        cls, history: Values, sample_rate: float, *, segment: int | None = None
+    ) -> Self:
+        """Welch's estimate about the mean, from half-overlapping Hann windows of `segment` samples.
+
+        By default the history holds 8 to 16 segments. Warns if it is far from Gaussian or
+        stationary, since a spectrum then says too little about its damage.
+        """
+        if sample_rate is None:
+            raise ValueError("sample_rate is None: this history has no even time steps. Give one.")
+        sample_rate = checks.positive("sample_rate", sample_rate)
+        values = checks.finite("history", as_history(history, minimum=32))
+        if segment is None:
+            segment = 2 ** min(max((values.size // 8).bit_length() - 1, 4), 16)
+        segment = checks.count("segment", segment, minimum=4)
+        if segment > values.size:
+            raise ValueError(f"segment is {segment}, but the history has {values.size} samples.")
+        traced = checks.is_traced(values)
+        for doubt in [] if traced else describe(values).warnings:
+            warnings.warn(doubt, stacklevel=2)
+        welch = importlib.import_module("jax.scipy.signal" if traced else "scipy.signal").welch
+        _, density = welch(values - values.mean(), nperseg=segment, detrend=False)
+        # The lines at zero and at the Nyquist frequency cover half a step, and come undoubled.
+        lines = np.arange(segment // 2 + 1)
+        density = density * np.where((lines == 0) | (2 * lines == segment), 2.0, 1.0)
+        return cls(lines / segment * sample_rate, density / sample_rate)
+
+    @classmethod
     def from_correlation(
         cls,
         kind: str,
@@ -82,8 +119,8 @@ class Spectrum(Process):
         xp = namespace(a, b, top)
         # Lines crowd around the peak, whose width is `a`, and thin out geometrically from there.
         steps = xp.linspace(xp.arcsinh(-b / a), xp.arcsinh((top - b) / a), _CORRELATION_LINES)
-        w = a * (xp.sinh(steps) - xp.sinh(steps[0]))
-        w = xp.maximum(w, 0.0)
+        offsets = xp.sinh(steps)
+        w = xp.where(np.arange(_CORRELATION_LINES) > 0, a * (offsets - offsets[0]), 0.0)
         return cls(w / (2 * math.pi), variance[..., None] * shape(w, a, b))
 
     def moment(self, order: Values) -> Values:
@@ -118,14 +155,28 @@ class Spectrum(Process):
         return eqx.tree_at(lambda spectrum: spectrum.density, self, density)
 
 
+def variance_below(spectrum: Spectrum, frequency: Values) -> Values:
+    """The exact integral of a single spectrum up to each frequency."""
+    xp = namespace(spectrum, frequency)
+    lines, density = xp.asarray(spectrum.frequency), xp.asarray(spectrum.density)
+
+    def area(start: Values, end: Values, end_density: Values) -> Values:
+        if spectrum.interpolation == "linear":
+            return (end - lines[start]) * (density[start] + end_density) / 2
+        ends = xp.stack([lines[start], end], -1), xp.stack([density[start], end_density], -1)
+        return _log_log_integral(xp, *ends, 1.0)
+
+    whole = area(xp.arange(lines.size - 1), lines[1:], density[1:])
+    before = xp.concatenate([xp.zeros(1), xp.cumsum(whole)])
+    frequency = xp.clip(frequency, lines[0], lines[-1])
+    start = xp.maximum(xp.searchsorted(lines, frequency) - 1, 0)
+    return before[start] + area(start, frequency, spectrum.at(frequency))
+
+
 def _checked_density(density: Values) -> Values:
     density = checks.as_float("density", density)
-    # Two quick passes clear a large batch; only a fault is searched for line by line.
-    if (
-        not checks.is_traced(density)
-        and density.size
-        and 0 <= density.min() <= density.max() < np.inf
-    ):
+    # One pass clears a large batch: as bits, negative numbers and NaN all lie above infinity.
+    if not checks.is_traced(density) and density.view(np.uint64).max(initial=0) < _INFINITY_BITS:
         return density
     return checks.non_negative("density", density)
 
@@ -145,7 +196,7 @@ def _line_weights(xp: Any, frequency: Values, exponent: Values) -> Values:
 
 
 def _log_log_integral(xp: Any, frequency: Values, density: Values, exponent: Values) -> Values:
-    """Over `ln f` the integrand is exponential, so each segment holds its ends' logarithmic mean."""
+    """Over `ln f` the integrand is exponential, so a segment holds its ends' logarithmic mean."""
     log_value = xp.log(density) + exponent * xp.log(frequency)
     rise = xp.diff(log_value, axis=-1)
     level = xp.abs(rise) < 1e-5

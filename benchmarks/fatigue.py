@@ -1,0 +1,141 @@
+"""Rainflow beside pyLife, Dirlik beside FLife, scaling, reading, and the spectral methods' errors.
+
+python benchmarks/fatigue.py [rainflow | dirlik | scaling | reading | accuracy]
+"""
+
+import sys
+import tempfile
+import time
+import tracemalloc
+
+import numpy as np
+import scipy.signal
+
+from relia_jax import fatigue, io, signals
+
+
+def best_time(work, repeats):
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def low_passed_noise(points, corner=0.1):
+    """`corner` is a share of the Nyquist frequency."""
+    noise = np.random.default_rng(0).standard_normal(points)
+    return scipy.signal.sosfilt(scipy.signal.butter(4, corner, output="sos"), noise)
+
+
+def rainflow():
+    from pylife.stress.rainflow import FourPointDetector, FullRecorder
+
+    def pylife(history):
+        recorder = FourPointDetector(recorder=FullRecorder()).process(history).recorder
+        return recorder.values_from, recorder.values_to, recorder.index_from, recorder.index_to
+
+    for points, corner in ((10**7, 0.1), (10**7, 0.5), (10**5, 0.1), (10**3, 0.1)):
+        history = low_passed_noise(points, corner)
+        repeats = 5 if points > 10**6 else 50
+        ours, cycles = best_time(lambda history=history: fatigue.rainflow(history), repeats)
+        theirs, closed = best_time(lambda history=history: pylife(history), repeats)
+        expected = np.sort(np.abs(closed[0] - closed[1]))
+        np.testing.assert_array_equal(np.sort(cycles.ranges[cycles.counts == 1]), expected)
+        print(
+            f"{points:.0e} points, corner {corner}, {cycles.total:,.0f} cycles: "
+            f"{ours * 1e3:.2f} ms, pyLife {theirs * 1e3:.2f} ms, ratio {theirs / ours:.2f}"
+        )
+
+
+def dirlik():
+    import FLife
+
+    rng = np.random.default_rng(0)
+    frequency = np.arange(2000) * 0.25
+    tuning = frequency / rng.uniform(50, 300, (10_000, 1))
+    density = 1 / ((1 - tuning**2) ** 2 + (0.06 * tuning) ** 2)
+    curve = fatigue.SNCurve(slope=5, amplitude=1, cycles=1e20)
+
+    def flife():
+        data = (FLife.SpectralData(input={"PSD": row, "f": frequency}) for row in density)
+        return [1 / FLife.Dirlik(spectrum).get_life(C=1e20, k=5) for spectrum in data]
+
+    ours, rates = best_time(
+        lambda: fatigue.damage_rate(signals.Spectrum(frequency, density), curve), 5
+    )
+    theirs, expected = best_time(flife, 2)
+    print(
+        f"10,000 spectra of 2,000 lines: {ours * 1e3:.0f} ms, FLife {theirs:.2f} s, ratio "
+        f"{theirs / ours:.0f}; they differ by {np.abs(rates / expected - 1).max():.0e} at most"
+    )
+
+
+def scaling():
+    def growing(points):
+        history = np.arange(points, dtype=float)
+        history[::2] *= -1
+        return history
+
+    shapes = {
+        "low-passed noise": low_passed_noise,
+        "only grows": growing,
+        "only decays": lambda points: growing(points)[::-1].copy(),
+    }
+    for name, make in shapes.items():
+        for points in (10**6, 10**7, 10**8):
+            history = make(points)
+            tracemalloc.start()
+            seconds = best_time(lambda history=history: fatigue.rainflow(history), 1)[0]
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            print(
+                f"{name}, {points:.0e}: {seconds / points * 1e9:.1f} ns, {peak / points:.1f} B each"
+            )
+
+
+def reading():
+    import pandas as pd
+
+    table = np.column_stack([np.arange(10**6) / 1000, low_passed_noise(10**6)])
+    with tempfile.TemporaryDirectory() as folder:
+        path = f"{folder}/history.csv"
+        np.savetxt(path, table, fmt="%.6f", delimiter=",", header="time,load", comments="")
+        ours, history = best_time(lambda: io.read_history(path), 2)
+        theirs, frame = best_time(lambda: pd.read_csv(path), 2)
+    np.testing.assert_allclose(history.values, frame["load"])
+    print(f"1e6 rows of CSV: {ours:.2f} s, pandas {theirs:.2f} s, ratio {theirs / ours:.2f}")
+
+
+def accuracy():
+    def mode(f, natural, damping):
+        return 1 / ((1 - (f / natural) ** 2) ** 2 + (2 * damping * f / natural) ** 2)
+
+    f, low = np.linspace(0, 400, 8001), np.linspace(0, 200, 4001)
+    modes = 0.1 * mode(f, 20, 0.03) + 0.008 * mode(f, 90, 0.02) + 0.001 * mode(f, 300, 0.02)
+    spectra = {
+        "Narrow": ([94, 95, 105, 106], [0, 10, 10, 0]),
+        "Flat": ([9, 10, 400, 401], [0, 0.25, 0.25, 0]),
+        "Two bands": ([17, 18, 22, 23, 189, 190, 210, 211], [0, 12, 12, 0, 0, 2, 2, 0]),
+        "Three modes": (f, modes),
+        "Background": (low, 8 / (1 + (low / 5) ** 2) + 0.002 * mode(low, 120, 0.01)),
+    }
+    curve = fatigue.SNCurve(slope=np.array([3, 5, 8]), amplitude=1, cycles=1)
+    rows = {method: [] for method in fatigue.SPECTRAL_METHODS}
+    for lines in spectra.values():
+        spectrum = signals.Spectrum(*lines)
+        simulated = fatigue.simulate_damage_rate(spectrum, curve, precision=0.007, seed=0)
+        assert not simulated.warnings
+        for method, row in rows.items():
+            errors = fatigue.damage_rate(spectrum, curve, method) / simulated.damage_rate - 1
+            row.append(", ".join(f"{round(100 * error):+d}" for error in errors))
+    print("Error in percent against simulated rainflow, at slopes 3, 5 and 8")
+    for name, row in {"Method": spectra, **rows}.items():
+        print(f"| {name} | {' | '.join(row)} |")
+
+
+if __name__ == "__main__":
+    benchmarks = {run.__name__: run for run in (rainflow, dirlik, scaling, reading, accuracy)}
+    for name in sys.argv[1:] or benchmarks:
+        benchmarks[name]()

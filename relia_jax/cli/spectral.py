@@ -1,0 +1,135 @@
+"""`relia spectral`: the moments of a PSD, and its damage by every method side by side."""
+
+import warnings
+from typing import Annotated
+
+import typer
+
+from relia_jax import fatigue, io, signals
+from relia_jax._core import checks
+from relia_jax.cli import loads, output, reading
+from relia_jax.fatigue.summaries import summarize_spectrum
+from relia_jax.io.records import time_columns
+from relia_jax.report.axes import Plot
+from relia_jax.report.fatigue_plots import plot_damage_rates, plot_spectrum
+
+
+def spectral(
+    file: reading.FileArgument,
+    column: loads.ColumnOption = None,
+    scale: loads.ScaleOption = 1.0,
+    interpolation: Annotated[
+        str | None, typer.Option(help="Join a PSD's points on 'linear' or 'log-log' axes.")
+    ] = None,
+    history: Annotated[
+        bool,
+        typer.Option("--history", help="The file is a history; a column named time says so too."),
+    ] = False,
+    segment: Annotated[
+        int | None, typer.Option(metavar="N", help="Samples in each of Welch's windows.")
+    ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(help=f"The headline's method: {', '.join(fatigue.SPECTRAL_METHODS)}."),
+    ] = None,
+    duration: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Also give the damage in this time.")
+    ] = None,
+    kurtosis: Annotated[
+        float | None, typer.Option(help="Correct the damage for this kurtosis (3 is Gaussian).")
+    ] = None,
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Check the formulas by synthesis and rainflow.")
+    ] = False,
+    seed: output.SeedOption = 0,
+    slope: loads.SlopeOption = None,
+    amplitude: loads.AmplitudeOption = None,
+    cycles: loads.CyclesOption = None,
+    second_slope: loads.SecondSlopeOption = None,
+    cutoff: loads.CutoffOption = None,
+    sample_rate: loads.SampleRateOption = None,
+    allow_gaps: loads.AllowGapsFlag = False,
+    sheet: reading.SheetOption = None,
+    delimiter: reading.DelimiterOption = None,
+    decimal: reading.DecimalOption = None,
+    encoding: reading.EncodingOption = None,
+    skip_rows: reading.SkipRowsOption = 0,
+    as_json: output.JsonFlag = False,
+    plot: output.PlotOption = None,
+    report: output.ReportOption = None,
+) -> None:
+    """Moments of a PSD (one-sided, per Hz) or a history, and its damage given an S-N curve.
+
+    The headline is by Dirlik's method unless --method names another.
+    """
+    loads.check_run(file, scale, [plot, report])
+    settings = {"method": method, "duration": duration, "kurtosis": kurtosis, "simulate": simulate}
+    curve = loads.read_curve(slope, amplitude, cycles, second_slope, cutoff, **settings)
+    if simulate and kurtosis is not None:
+        raise ValueError("--simulate draws Gaussian histories, so it cannot take --kurtosis.")
+    if duration is not None:
+        checks.positive("--duration", duration)
+
+    table = io.read_table(
+        file,
+        sheet=sheet,
+        delimiter=delimiter,
+        decimal=decimal,
+        encoding=encoding,
+        skip_rows=skip_rows,
+    )
+    record: io.History | io.PSDTable
+    if history or sample_rate is not None or time_columns(table):
+        if interpolation is not None:
+            raise ValueError(
+                f"{file} is read as a history, to which --interpolation does not apply."
+            )
+        record = io.read_history(table, column, sample_rate=sample_rate, allow_gaps=allow_gaps)
+        if record.sample_rate is None:
+            raise table.error("a spectrum needs even time steps. Resample, or give --sample-rate.")
+        stress = scale * record.values
+        statistics = signals.describe(stress)
+        # The summary carries the same warnings.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            spectrum = signals.Spectrum.from_history(stress, record.sample_rate, segment=segment)
+    else:
+        if unused := loads.flags({"segment": segment, "allow_gaps": allow_gaps}):
+            raise ValueError(f"{unused[0]} is for a history. Add --history if {file} is one.")
+        record = io.read_psd(table, column, interpolation=interpolation)
+        statistics, spectrum = None, signals.Spectrum.from_table(record).scaled(scale)
+    inputs = loads.announce(file, record, curve, scale=scale, segment=segment, **settings)
+    if statistics is not None:
+        output.tell(
+            f"Estimated the PSD by Welch's method, in steps of {spectrum.frequency[1]:.4g} Hz."
+        )
+
+    simulated = (
+        fatigue.simulate_damage_rate(spectrum, curve, seed=seed) if curve and simulate else None
+    )
+    summary = summarize_spectrum(
+        spectrum,
+        curve,
+        method=method or "dirlik",
+        kurtosis=kurtosis,
+        duration=duration,
+        simulated=simulated,
+        statistics=statistics,
+    )
+    plots: list[Plot] = [lambda ax: plot_spectrum(spectrum, ax=ax)]
+    if curve is not None:
+        plots.append(lambda ax: plot_damage_rates(summary.rates, simulated, ax=ax))
+    output.deliver(
+        summary,
+        subject=file.name,
+        as_json=as_json,
+        inputs=inputs,
+        plots=plots,
+        plot=plot,
+        report=report,
+        seed=seed if simulate else None,
+        extra={
+            "column": record.name,
+            "interpolation": spectrum.interpolation,
+            "notes": record.notes,
+        },
+    )

@@ -1,0 +1,191 @@
+"""Rainflow counting to ASTM E1049, in NumPy.
+
+Of four turning points a, b, c, d, the pair b, c is a closed cycle if c stays short of a and d
+reaches b. Taking such pairs out in any order gives the same cycles as the standard's stack. So each
+block of a signal is reduced by itself, many pairs at a time, and then what the blocks leave over.
+"""
+
+import array
+import os
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relia_jax._core import checks
+from relia_jax.fatigue.cycles import Cycles, counted_cycles
+from relia_jax.signals.history import as_history
+
+_BLOCK = 2**19
+
+
+class _Points(NamedTuple):
+    values: np.ndarray
+    indices: np.ndarray
+
+
+class _Pairs(NamedTuple):
+    ranges: np.ndarray
+    means: np.ndarray
+    starts: np.ndarray
+    ends: np.ndarray
+
+
+def rainflow(history: Any, *, residue: str = "half", gate: float = 0.0) -> Cycles:
+    """Count a history's cycles exactly, in the order of their first turning points.
+
+    What never closes counts as "half" cycles, or as closed by a "repeat" of the whole history.
+    Cycles whose range is below `gate` are left out, as by a hysteresis filter.
+    """
+    counter = RainflowCounter(residue=residue, gate=gate)
+    counter.add(history)
+    return counter.cycles()
+
+
+class RainflowCounter:
+    """Counts a history that comes in chunks, with the same result as `rainflow` on the whole."""
+
+    def __init__(self, *, residue: str = "half", gate: float = 0.0):
+        self._repeat = checks.one_of("residue", residue, ["half", "repeat"]) == "repeat"
+        self._gate = float(checks.non_negative("gate", gate))
+        self._samples = 0
+        self._closed: list[_Pairs] = []
+        self._open = [_Points(np.empty(0), np.empty(0, dtype=np.int64))]
+
+    def add(self, chunk: Any) -> None:
+        """Append samples. A chunk that is refused leaves the count as it was."""
+        if checks.is_traced(chunk):
+            raise TypeError(
+                "Cycles cannot be counted under jit, vmap or grad. Count them beforehand, and "
+                "scale them inside with fatigue.damage(cycles, curve, scale=...)."
+            )
+        values = as_history(chunk)
+
+        def count(start: int) -> tuple[_Pairs, _Points]:
+            block = np.asarray(values[start : start + _BLOCK], dtype=np.float64)
+            offset = self._samples + start
+            if not np.isfinite(block).all():
+                index = np.argmin(np.isfinite(block))
+                raise ValueError(
+                    f"history must be finite, but is {block[index]} at index {offset + index}. "
+                    "Fill the gap or cut it out."
+                )
+            turns = _turns(block)
+            return self._close(_Points(block[turns], turns + offset))
+
+        starts = range(0, values.size, _BLOCK)
+        if len(starts) > 1:
+            with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+                counted = list(pool.map(count, starts))
+        else:
+            counted = list(map(count, starts))
+        self._closed += [closed for closed, _ in counted]
+        self._open += [left for _, left in counted]
+        self._samples += values.size
+
+    def cycles(self) -> Cycles:
+        """The cycles so far. More chunks may be added afterwards."""
+        late, left = self._close(_turning_points(_joined(self._open)))
+        if self._repeat:
+            last, last_count = self._close(_looped(left))[0], 1.0
+        else:
+            last, last_count = self._paired(left, slice(0, -1), slice(1, None)), 0.5
+        pairs = _joined([*self._closed, late, last])
+        counts = np.ones(pairs.starts.size)
+        counts[counts.size - last.starts.size :] = last_count
+        columns = [pairs.ranges, pairs.means, counts, pairs.starts, pairs.ends]
+        if (pairs.starts[1:] < pairs.starts[:-1]).any():
+            # Long runs are in order already, which a stable sort passes in linear time.
+            order = np.argsort(pairs.starts, kind="stable")
+            columns = [column.take(order) for column in columns]
+        return counted_cycles(*columns)
+
+    def _close(self, points: _Points) -> tuple[_Pairs, _Points]:
+        partners, left = _closed_pairs(points.values)
+        first = np.flatnonzero(partners > 0)
+        closed = self._paired(points, first, partners.take(first))
+        return closed, _Points(points.values.take(left), points.indices.take(left))
+
+    def _paired(self, points: _Points, first: Any, second: Any) -> _Pairs:
+        a, b = points.values[first], points.values[second]
+        pairs = _Pairs(np.abs(a - b), (a + b) / 2, points.indices[first], points.indices[second])
+        return (
+            _Pairs(*(part[pairs.ranges >= self._gate] for part in pairs)) if self._gate else pairs
+        )
+
+
+def _joined(parts: list[Any]) -> Any:
+    return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _turns(values: np.ndarray) -> np.ndarray:
+    """Indices of both ends and of every reversal; a plateau stands at its first sample."""
+    size = values.size
+    level = values[1:] == values[:-1]
+    if level.any():
+        moved = np.flatnonzero(np.concatenate([[True], ~level]))
+        return moved.take(_turns(values.take(moved)))
+    # np.flatnonzero is far slower on a mask that is under a tenth true, so pad it with true.
+    padding = size // 8
+    turning = np.ones(size + padding, dtype=bool)
+    rising = np.greater(values[1:], values[:-1], out=level)
+    np.not_equal(rising[1:], rising[:-1], out=turning[1 : max(size - 1, 1)])
+    turns = np.flatnonzero(turning)
+    return turns[: turns.size - padding]
+
+
+def _turning_points(points: _Points) -> _Points:
+    turns = _turns(points.values)
+    return _Points(points.values.take(turns), points.indices.take(turns))
+
+
+def _looped(residue: _Points) -> _Points:
+    """From the highest peak round to itself, after a bottomless valley so that all pairs close."""
+    if residue.values.size < 2:
+        return residue
+    top = int(np.argmax(residue.values))
+    valley = _Points(np.array([-np.inf]), np.array([-1]))
+    after, before = (_Points(*(p[s] for p in residue)) for s in (slice(top, None), slice(top + 1)))
+    return _turning_points(_joined([valley, after, before]))
+
+
+def _closed_pairs(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each turning point that starts a closed cycle, where it ends (else 0); and those left."""
+    partners, places = np.zeros(values.size, dtype=np.int64), np.arange(values.size)
+    if values.size < 4:
+        return partners, places
+    # With valleys negated, "reaches as far as" is one exact comparison for peaks and valleys alike.
+    reach = values.copy()
+    reach[int(values[0] > values[1]) :: 2] *= -1
+    lean_passes = 0
+    while places.size > 100 and lean_passes < 8:
+        reaches = reach[2:] >= reach[:-2]
+        closes = reaches[1:] > reaches[:-1]
+        found = np.flatnonzero(closes)
+        if not found.size:
+            return partners, places
+        lean_passes += found.size < places.size // 64
+        partners[places[1:].take(found)] = places[2:].take(found)
+        gone = np.zeros(places.size, dtype=bool)
+        gone[1:-2] = closes
+        gone[2:-1] |= closes
+        kept = np.flatnonzero(~gone)
+        reach, places = reach.take(kept), places.take(kept)
+    # Deeply nested cycles come out one a pass, which would take quadratic time.
+    first, second, left = _stack_pairs(reach)
+    partners[places.take(first)] = places.take(second)
+    return partners, places.take(left)
+
+
+def _stack_pairs(reach: np.ndarray) -> list[np.ndarray]:
+    """The same rule, one point at a time: the closed pairs' two places, and the places left."""
+    height = reach.data
+    first, second, stack = array.array("q"), array.array("q"), array.array("q")
+    for place, value in enumerate(height):
+        while (
+            len(stack) > 2 and value >= height[stack[-2]] and height[stack[-1]] < height[stack[-3]]
+        ):
+            second.append(stack.pop())
+            first.append(stack.pop())
+        stack.append(place)
+    return [np.asarray(places, dtype=np.int64) for places in (first, second, stack)]

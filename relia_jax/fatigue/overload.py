@@ -1,0 +1,203 @@
+"""Failure by one peak of a Gaussian stress, failure by wear-out, and the two together."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Self
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from relia_jax._core import checks
+from relia_jax._core.roots import increasing_root
+from relia_jax.signals.arrays import (
+    Parameters,
+    Values,
+    gauss_legendre,
+    namespace,
+    power,
+    ratio,
+    special,
+)
+from relia_jax.signals.moments import HasMoments, moments_of
+from relia_jax.signals.peaks import passage, rice_exceedance
+
+# The share of the strength that is left at a time; it is called with an array of times.
+Degradation = Callable[[Values], Values]
+_FORMULAS = ("rice", "narrow_band", "wide_band")
+
+
+class Overload(Parameters):
+    """A stationary Gaussian stress about `mean`, against a normal strength in tension.
+
+    `spectrum` gives the stress's moments of orders 0, 2 and 4. `strength` is the mean strength, and
+    `strength_cov` its coefficient of variation.
+    """
+
+    mean: Values
+    rms: Values
+    crossing_rate: Values
+    irregularity: Values
+    strength: Values
+    strength_cov: Values
+
+    def __init__(
+        self, spectrum: HasMoments, *, mean: Values, strength: Values, strength_cov: Values = 0.0
+    ):
+        process = moments_of(spectrum, 0, 2, 4)
+        self.rms = checks.positive("The stress's rms", process.rms)
+        self.crossing_rate, self.irregularity = process.crossing_rate, process.irregularity
+        self.mean = checks.finite("mean", mean)
+        self.strength = checks.positive("strength", strength)
+        self.strength_cov = checks.non_negative("strength_cov", strength_cov)
+
+    @property
+    def design_factor(self) -> Values:
+        """Mean strength over mean stress."""
+        return ratio(self.strength, self.mean, otherwise=np.inf)
+
+    def peak_pf(self, method: str = "rice") -> Values:
+        """The probability that one peak exceeds the strength.
+
+        Peaks follow Rice's distribution, or its "narrow_band" (Rayleigh) or "wide_band" (normal)
+        limit.
+        """
+        return self._peak_pf(checks.one_of("method", method, _FORMULAS), 1.0)
+
+    def pf(
+        self,
+        duration: Values,
+        *,
+        strength_per: str = "part",
+        method: str = "rice",
+        degradation: Degradation | None = None,
+    ) -> Values:
+        """The probability of overload within `duration` seconds; reliability is one minus this.
+
+        The strength is drawn once for the "part", or afresh for each "peak" with `peak_pf(method)`,
+        which is conservative. `degradation(t)` is the share of it that is left at time `t`.
+        """
+        per_part = checks.one_of("strength_per", strength_per, ["part", "peak"]) == "part"
+        if checks.one_of("method", method, _FORMULAS) != "rice" and per_part:
+            raise ValueError(f'method="{method}" is a formula for peaks: add strength_per="peak".')
+        duration = checks.non_negative("duration", duration)
+        if degradation is None:
+            left, seconds = np.ones(1), duration[..., None]
+        else:
+            times, seconds = gauss_legendre(0.0, duration)
+            left = checks.non_negative("degradation(t)", degradation(times)) + 0 * times
+        over_time = _with_axis(self)
+        if per_part:
+            return over_time._part_pf(left, seconds)
+        peaks = over_time.crossing_rate / over_time.irregularity * seconds
+        expected = (peaks * over_time._peak_pf(method, left)).sum(axis=-1)
+        return -namespace(expected).expm1(-expected)
+
+    def sized_for(self, *, pf: Values, duration: Values, **options: Any) -> Self:
+        """A copy with the `strength`, and so the `design_factor`, at which `.pf(duration)` is `pf`.
+
+        `options` go to `.pf`. The strength keeps its coefficient of variation.
+        """
+        target = checks.probability("pf", pf)
+
+        def sized(log_strength: Values) -> Self:
+            strength = namespace(log_strength).exp(log_strength)
+            return eqx.tree_at(lambda overload: overload.strength, self, strength)
+
+        def reserve(log_strength: Values) -> Values:
+            found = sized(log_strength).pf(duration, **options)
+            xp = namespace(found, target)
+            return xp.log(target) - xp.log(xp.maximum(found, 1e-300))
+
+        log_stress = namespace(self).log(abs(self.mean) + self.rms)
+        middle = jax.lax.stop_gradient(log_stress + 0 * reserve(log_stress))
+        root = checks.as_float("strength", increasing_root(reserve, middle - 8, middle + 8))
+        rule = "within reach of a strength of this scatter"
+        return sized(root + 0 * checks.require("pf", target, abs(reserve(root)) < 1e-6, rule))
+
+    def _margin(self, left: Values) -> tuple[Values, Values]:
+        """The mean and the scatter of the strength above the mean stress, in units of the rms."""
+        strength = left * self.strength
+        return (strength - self.mean) / self.rms, strength * self.strength_cov / self.rms
+
+    def _peak_pf(self, method: str, left: Values) -> Values:
+        margin, scatter = self._margin(left)
+        if method == "rice":
+            return rice_exceedance(margin, self.irregularity, scatter)
+        wide = rice_exceedance(margin, 0.0, scatter)
+        if method == "wide_band":
+            return wide
+        xp = namespace(margin, scatter)
+        spread = 1 + scatter**2
+        narrow = xp.exp(-(xp.maximum(margin, 0.0) ** 2) / (2 * spread)) / xp.sqrt(spread)
+        # The formula leaves out strengths below the mean stress, so it fails as they take over.
+        return xp.maximum(narrow, wide)
+
+    def _part_pf(self, left: Values, seconds: Values) -> Values:
+        """First passage averaged over the strength. The last axis of every array is time."""
+        xp = namespace(self, left, seconds)
+        margin, scatter = self._margin(xp.min(left, axis=-1, keepdims=True))
+        crossings = self.crossing_rate * xp.sum(seconds, axis=-1, keepdims=True)
+        draws, weights = _strength_draws(margin, scatter, crossings)
+        margins, scatters = self._margin(left)
+        z = margins[..., None, :] + scatters[..., None, :] * draws[..., None]
+        rates = xp.exp(-(xp.maximum(z, 0.0) ** 2) / 2)
+        expected = xp.sum(rates * (self.crossing_rate * seconds)[..., None, :], axis=-1)
+        return xp.minimum(xp.sum(weights * passage(margin + scatter * draws, expected), -1), 1.0)
+
+
+def _with_axis(overload: Overload) -> Overload:
+    return jax.tree.map(lambda value: namespace(value).asarray(value)[..., None], overload)
+
+
+def _strength_draws(margin: Values, scatter: Values, crossings: Values) -> tuple[Values, Values]:
+    """Quadrature over a standard normal strength, cut wherever the integrand may change quickly."""
+    xp = namespace(margin, scatter, crossings)
+    extreme = xp.sqrt(2 * xp.log(xp.maximum(crossings, 2.0)))
+    levels = (-6.0, 0.0, extreme - 1.5, extreme, extreme + 2, extreme + 8)
+    steps = [(level - margin) / xp.maximum(scatter, 1e-9) for level in levels]
+    tail, width = -margin * scatter / (1 + scatter**2), 8 / xp.sqrt(1 + scatter**2)
+    cuts = xp.broadcast_arrays(
+        *steps, steps[0] - 4, tail - width, tail, tail + width, -9.0, 0.0, 9.0
+    )
+    cuts = xp.sort(xp.clip(xp.concatenate(cuts, axis=-1), -38.0, 9.0), axis=-1)
+    cuts = cuts if xp is np else jax.lax.stop_gradient(cuts)
+    draws, weights = gauss_legendre(cuts[..., :-1], cuts[..., 1:], nodes=20)
+    weights = weights * xp.exp(-(draws**2) / 2) / math.sqrt(2 * math.pi)
+    return draws.reshape(*cuts.shape[:-1], -1), weights.reshape(*cuts.shape[:-1], -1)
+
+
+def damage_cov(*, slope: Values, damping: Values, cycles: Values) -> Values:
+    """The coefficient of variation of the damage after many `cycles` of a lightly damped mode."""
+    slope, cycles = checks.positive("slope", slope), checks.positive("cycles", cycles)
+    damping = checks.probability("damping (the ratio to critical)", damping)
+    return power(0.075 * namespace(slope).exp(0.553 * slope) / (damping * cycles), 0.5)
+
+
+def wear_out_pf(
+    damage: Values, *, log_std: Values, critical_damage: Values = 1.0, damage_cov: Values = 0.0
+) -> Values:
+    """The probability that damage passes a lognormal critical damage of this median and `log_std`.
+
+    With `damage_cov`, the damage is lognormal too, and `damage` is its mean.
+    """
+    damage = checks.as_float("damage", damage)
+    damage = checks.require("damage", damage, damage >= 0, "zero or positive")
+    critical_damage = checks.positive("critical_damage", critical_damage)
+    log_std, cov = (
+        checks.positive("log_std", log_std),
+        checks.non_negative("damage_cov", damage_cov),
+    )
+    xp = namespace(damage, critical_damage, log_std, cov)
+    own_variance = xp.log1p(cov**2)
+    log_usage = xp.log(xp.clip(damage, 1e-150, 1e150) / critical_damage) - own_variance / 2
+    return special(xp).ndtr(log_usage / xp.sqrt(log_std**2 + own_variance))
+
+
+def combined_pf(*pfs: Values) -> Values:
+    """The probability of failing by any of several independent modes, such as overload and wear."""
+    total = 0.0
+    for pf in pfs:
+        pf = checks.finite("pf", pf)
+        total = total + (1 - total) * checks.require("pf", pf, (pf >= 0) & (pf <= 1), "from 0 to 1")
+    return total

@@ -1,0 +1,74 @@
+"""The strain-life curve of Basquin, Coffin and Manson."""
+
+import numpy as np
+
+from relia_jax._core import checks
+from relia_jax.signals.arrays import Parameters, Values, namespace, power, ratio
+
+
+class StrainLife(Parameters):
+    """Strain amplitude `(sf - mean) / E * (2N)^b + ef * (2N)^c`, with Morrow's mean stress.
+
+    `sf` and `b` are the strength coefficient and exponent, `ef` and `c` those of ductility.
+    """
+
+    youngs_modulus: Values
+    strength_coefficient: Values
+    strength_exponent: Values
+    ductility_coefficient: Values
+    ductility_exponent: Values
+
+    def __init__(
+        self,
+        *,
+        youngs_modulus: Values,
+        strength_coefficient: Values,
+        strength_exponent: Values,
+        ductility_coefficient: Values,
+        ductility_exponent: Values,
+    ):
+        self.youngs_modulus = checks.positive("youngs_modulus", youngs_modulus)
+        self.strength_coefficient = checks.positive("strength_coefficient", strength_coefficient)
+        self.ductility_coefficient = checks.positive("ductility_coefficient", ductility_coefficient)
+        b = checks.finite("strength_exponent", strength_exponent)
+        c = checks.finite("ductility_exponent", ductility_exponent)
+        self.strength_exponent = checks.require("strength_exponent", b, b < 0, "negative")
+        rule = "below strength_exponent"
+        self.ductility_exponent = checks.require("ductility_exponent", c, c < b, rule)
+
+    @property
+    def transition_life(self) -> Values:
+        """The cycles at which elastic and plastic strain are equal."""
+        share = self.ductility_coefficient / self._elastic(0.0)
+        return power(share, 1 / (self.strength_exponent - self.ductility_exponent)) / 2
+
+    def strain(self, cycles: Values, mean: Values = 0.0) -> Values:
+        """The strain amplitude that lasts `cycles` at a mean stress."""
+        reversals = 2 * checks.positive("cycles", cycles)
+        elastic = self._elastic(mean)
+        plastic = self.ductility_coefficient * reversals**self.ductility_exponent
+        strain = elastic * reversals**self.strength_exponent + plastic
+        return namespace(strain).where(elastic <= 0, 0.0, strain)[()]
+
+    def damage(self, amplitude: Values, mean: Values = 0.0) -> Values:
+        """The damage of one cycle of strain: infinite once the mean stress reaches `sf`."""
+        amplitude, elastic = checks.non_negative("amplitude", amplitude), self._elastic(mean)
+        xp = namespace(self, amplitude, elastic)
+        idle, broken = amplitude == 0, elastic <= 0
+        log_strain = xp.log(xp.where(idle, 1.0, amplitude))
+        log_elastic = xp.log(xp.where(broken, 1.0, elastic)) - log_strain
+        log_plastic = xp.log(self.ductility_coefficient) - log_strain
+        b, c = self.strength_exponent, self.ductility_exponent
+        # ln(strain) is convex in x = ln(2N), so Newton's steps rise steadily from either asymptote.
+        x = xp.maximum(-log_elastic / b, -log_plastic / c)
+        for _ in range(8):
+            first, second = xp.exp(log_elastic + b * x), xp.exp(log_plastic + c * x)
+            x = x - xp.log(first + second) * (first + second) / (b * first + c * second)
+        return xp.where(broken, xp.inf, xp.where(idle, 0.0, 2 * xp.exp(-x)))[()]
+
+    def life(self, amplitude: Values, mean: Values = 0.0) -> Values:
+        """Cycles to failure at a strain amplitude and a mean stress."""
+        return ratio(1.0, self.damage(amplitude, mean), otherwise=np.inf)
+
+    def _elastic(self, mean: Values) -> Values:
+        return (self.strength_coefficient - checks.finite("mean", mean)) / self.youngs_modulus

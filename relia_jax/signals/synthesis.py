@@ -1,0 +1,64 @@
+"""Gaussian histories that have a given spectrum."""
+
+import math
+from typing import Any
+
+import jax
+import numpy as np
+
+from relia_jax._core import checks
+from relia_jax.signals.arrays import Values, namespace, power
+from relia_jax.signals.spectrum import Spectrum, variance_below
+
+_MOST_SAMPLES = 2**28
+
+
+def synthesize(spectrum: Spectrum, *, duration: float, sample_rate: float, seed: Any = 0) -> Values:
+    """`duration * sample_rate` samples of a Gaussian process of zero mean.
+
+    For cycle counting, sample at 10 or more times the top frequency, or peaks are missed. Under
+    `jit`, `duration` and `sample_rate` must be plain numbers, since they fix the length.
+    """
+    check_single(spectrum)
+    if checks.is_traced(duration, sample_rate):
+        raise TypeError("duration and sample_rate fix the history's length, so cannot be traced.")
+    sample_rate = float(checks.positive("sample_rate", sample_rate))
+    samples = round(float(checks.positive("duration", duration)) * sample_rate)
+    if not 2 <= samples <= _MOST_SAMPLES:
+        raise ValueError(
+            f"duration * sample_rate is {samples:,}; it must be 2 to {_MOST_SAMPLES:,}."
+        )
+    variance = spectrum.moment(0)
+    kept = variance_below(spectrum, sample_rate / 2)
+    rule = "at least twice the spectrum's top frequency"
+    checked = checks.require("sample_rate", sample_rate, kept >= variance * (1 - 1e-4), rule)
+    # A power of two: quick to transform, and few lengths for JAX to compile.
+    length = 1 << (samples - 1).bit_length()
+    sigmas = line_sigmas(spectrum, length, sample_rate) * (checked / sample_rate)
+    return periodic_history(sigmas, length, checks.as_key(seed))[:samples]
+
+
+def check_single(spectrum: Any) -> None:
+    if not isinstance(spectrum, Spectrum):
+        raise TypeError(f"Synthesis needs a signals.Spectrum, not {type(spectrum).__name__}.")
+    if spectrum.density.ndim != 1:
+        raise ValueError("Synthesis takes one spectrum at a time; map a batch with jax.vmap.")
+
+
+def line_sigmas(spectrum: Spectrum, length: int, sample_rate: float) -> Values:
+    """The standard deviation in the band around each Fourier line, so no narrow peak is missed."""
+    step, lines = sample_rate / length, length // 2 + 1
+    if not checks.is_traced(spectrum.frequency):
+        needed = math.ceil(float(spectrum.frequency[-1]) / step) + 1
+        lines = min(lines, 1 << needed.bit_length())
+    below = variance_below(spectrum, np.maximum(np.arange(lines + 1) - 0.5, 0) * step)
+    return power(namespace(below).diff(below), 0.5)
+
+
+def periodic_history(sigmas: Values, length: int, key: jax.Array) -> Values:
+    """Normal sine and cosine amplitudes: unlike random phases alone, exactly Gaussian."""
+    noise = checks.as_float("noise", jax.random.normal(key, (sigmas.size, 2)))
+    index = np.arange(sigmas.size)
+    gain = np.where((index == 0) | (2 * index == length), length, length / 2)
+    lines = gain * sigmas * (noise[:, 0] + 1j * noise[:, 1])
+    return namespace(lines).fft.irfft(lines, length)
