@@ -1,0 +1,30 @@
+"""Random vibration of linear structures: modal models, their sources, and finite-element plates."""
+
+from relia_jax.dynamics.closed_form import Beam, CylindricalShell, SimplySupportedPlate
+from relia_jax.dynamics.damping import HystereticDamping, RayleighDamping
+from relia_jax.dynamics.exported import read_modes
+from relia_jax.dynamics.loads import BaseAcceleration, PointForce, Pressure
+from relia_jax.dynamics.modal import ModalModel
+from relia_jax.dynamics.plate import Plate
+from relia_jax.dynamics.reduction import ReducedPlate
+from relia_jax.dynamics.response import Response
+from relia_jax.dynamics.sources import from_matrices, from_modes, oscillator
+
+__all__ = [
+    "BaseAcceleration",
+    "Beam",
+    "CylindricalShell",
+    "HystereticDamping",
+    "ModalModel",
+    "Plate",
+    "PointForce",
+    "Pressure",
+    "RayleighDamping",
+    "ReducedPlate",
+    "Response",
+    "SimplySupportedPlate",
+    "from_matrices",
+    "from_modes",
+    "oscillator",
+    "read_modes",
+]

@@ -1,0 +1,110 @@
+"""Reading the modes that a finite-element program has exported as a table."""
+
+import os
+import re
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from relia_jax.io import DataTable
+
+# Headings, in lower case, without their unit and without anything but letters and digits.
+_MODE = "mode(number|no|id)?"
+_NODE = "node(number|no|id|label)?"
+_FREQUENCY = "(f|freq|frequency)(hz)?"
+_COORDINATES = {name: name for name in "xyz"}
+_DISPLACEMENTS = {"ux": "ux|u1", "uy": "uy|u2", "uz": "uz|u3"}
+_STRESSES = {
+    "sxx": "sxx?|s11",
+    "syy": "syy?|s22",
+    "szz": "szz?|s33",
+    "sxy": "[st](xy|yx)|s12",
+    "syz": "[st](yz|zy)|s23",
+    "sxz": "[st](xz|zx)|s13",
+}
+
+
+class ExportedModes(NamedTuple):
+    """What `read_modes` returns. A part that the file does not hold is None."""
+
+    frequencies: np.ndarray
+    nodes: np.ndarray
+    coordinates: np.ndarray | None  # (nodes, axes)
+    displacement: np.ndarray | None  # (nodes, directions, modes)
+    stress_nodes: np.ndarray  # the numbers of the nodes that have stresses
+    stress: np.ndarray | None  # (stress nodes, 3 or 6, modes)
+
+
+def _find(table: "DataTable", pattern: str) -> int | None:
+    headings = [re.sub(r"[(\[].*|[\W_]", "", name.lower()) for name in table.names]
+    found = [number for number, name in enumerate(headings, 1) if re.fullmatch(pattern, name)]
+    if len(found) > 1:
+        names = " and ".join(repr(table.name(number)) for number in found)
+        raise table.error(f"the columns {names} mean the same. Delete or rename one.")
+    return found[0] if found else None
+
+
+def _required(table: "DataTable", name: str, pattern: str) -> int:
+    column = _find(table, pattern)
+    if column is None:
+        raise table.error(f"there is no column {name!r}. The columns are {list(table.names)}.")
+    return column
+
+
+def _labels(table: "DataTable", name: str, pattern: str) -> tuple[np.ndarray, np.ndarray]:
+    """The different numbers in a column, and each row's place among them."""
+    column = _required(table, name, pattern)
+    values = table.numbers(column)
+    if (values % 1).any():
+        raise table.error(f"a {name} number must be whole.", np.argmax(values % 1 != 0), column)
+    return np.unique(values.astype(int), return_inverse=True)
+
+
+def read_modes(path: str | os.PathLike[str], **options: Any) -> ExportedModes:
+    """Read a table with a row for each node of each mode; `options` go to `io.read_table`.
+
+    Its columns are mode, frequency (Hz), node, and any of x y z, ux uy uz, and the stresses
+    sxx syy sxy or sxx syy szz sxy syz sxz. Nodes with no stresses, such as mid-side nodes, may
+    leave them blank.
+    """
+    from relia_jax.io import read_table
+
+    table = read_table(path, **options)
+    (modes, mode), (nodes, node) = _labels(table, "mode", _MODE), _labels(table, "node", _NODE)
+    counts = np.zeros((nodes.size, modes.size), dtype=int)
+    np.add.at(counts, (node, mode), 1)
+    if (counts != 1).any():
+        i, j = np.argwhere(counts != 1)[0]
+        raise table.error(f"mode {modes[j]} has {counts[i, j]} rows for node {nodes[i]}, not one.")
+    rows = np.empty_like(counts)
+    rows[node, mode] = np.arange(len(table))
+
+    column = _required(table, "frequency", _FREQUENCY)
+    if table.unit(column).lower() not in ("", "hz", "1/s"):
+        raise table.error(f"frequencies must be in Hz, not {table.unit(column)}.", column=column)
+    frequencies = table.numbers(column)[rows]
+    differs = ~np.isclose(frequencies, frequencies[0], rtol=1e-6, atol=0)
+    if differs.any():
+        raise table.error("the frequency changes within a mode.", rows[differs][0], column)
+
+    def block(patterns: dict[str, str], missing: bool = False) -> np.ndarray | None:
+        columns = filter(None, (_find(table, pattern) for pattern in patterns.values()))
+        values = [table.numbers(column, allow_missing=missing)[rows] for column in columns]
+        return np.stack(values, axis=1) if values else None
+
+    coordinates, displacement = block(_COORDINATES), block(_DISPLACEMENTS)
+    stress, known = block(_STRESSES, missing=True), np.zeros(nodes.size, dtype=bool)
+    if stress is not None:
+        given = [name for name, pattern in _STRESSES.items() if _find(table, pattern)]
+        if given not in (list(_STRESSES), ["sxx", "syy", "sxy"]):
+            raise table.error(f"the stresses must be sxx, syy, sxy or all six, but are {given}.")
+        known = ~np.isnan(stress).all(axis=(1, 2))
+        gaps = ~np.isfinite(stress).all(axis=1) & known[:, None]
+        if gaps.any():
+            raise table.error("a stress is missing at a node that has others.", rows[gaps][0])
+        stress = stress[known]
+    elif displacement is None:
+        raise table.error("there are no columns of displacement (ux, uy, uz) or stress (sxx, ...).")
+    coordinates = None if coordinates is None else coordinates[..., 0]
+    return ExportedModes(frequencies[0], nodes, coordinates, displacement, nodes[known], stress)

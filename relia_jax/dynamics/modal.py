@@ -1,0 +1,176 @@
+"""A structure described by its modes."""
+
+import dataclasses
+import warnings
+from collections.abc import Sequence
+from typing import Any, Self
+
+import equinox as eqx
+import numpy as np
+
+from relia_jax._core import checks
+from relia_jax._core.result import cell_text
+from relia_jax.dynamics._excitation import Excitation
+from relia_jax.dynamics._linalg import Eigenmodes
+from relia_jax.dynamics._transfer import Transfer
+from relia_jax.dynamics.damping import DampingTerms, damping_terms
+from relia_jax.dynamics.response import Response
+from relia_jax.signals import Spectrum
+from relia_jax.signals.arrays import Values, namespace
+
+QUANTITIES = ("stress", "displacement", "velocity", "acceleration")
+
+
+class ModalModel(eqx.Module):
+    """Frequencies, damping, and mass-normalised shapes of displacement and stress.
+
+    Get one from `oscillator`, `from_modes`, `from_matrices`, or a structure's `modes` method.
+    Behind its `count` modes it may hold vectors that stand in for the modes left out.
+    """
+
+    # `vectors` holds the displacement shapes; either kind of shape may be None.
+    _modes: Eigenmodes
+    _stress: Values
+    # Modal forces (vectors, loads), and each output's rigid motion with the base (..., loads).
+    _forces: Values
+    _base: Values
+    _damping: DampingTerms | None
+    count: int = eqx.field(static=True)
+    # Whether these are all the modes that there are.
+    _complete: bool = eqx.field(static=True, default=False)
+
+    @property
+    def frequencies(self) -> Values:
+        """Undamped natural frequencies in Hz."""
+        return self._modes.omega[: self.count] / (2 * np.pi)
+
+    @property
+    def damping_ratios(self) -> Values:
+        """Each mode's ratio to critical damping, or its equivalent."""
+        return self._terms().ratios(self._modes.omega)[: self.count]
+
+    @property
+    def displacement(self) -> Values:
+        """Mode shapes; the last axis counts the modes."""
+        return self._shapes("displacement")[..., : self.count]
+
+    @property
+    def stress(self) -> Values:
+        """The stress of each mode shape; the last axis counts the modes."""
+        return self._shapes("stress")[..., : self.count]
+
+    @property
+    def participation(self) -> Values:
+        """The modal force of each unit load, with shape (modes, loads)."""
+        return self._forces[: self.count]
+
+    def varied(
+        self, *, damping: Any = None, stiffness_factor: Values = 1.0, mass_factor: Values = 1.0
+    ) -> Self:
+        """A copy with other damping, or with the modulus or the density scaled throughout."""
+        stiffness = checks.positive("stiffness_factor", stiffness_factor)
+        mass = checks.positive("mass_factor", mass_factor)
+        if stiffness.ndim or mass.ndim:
+            raise ValueError("stiffness_factor and mass_factor must each be one number.")
+        omega, vectors, coupling = self._modes
+        scale = mass**-0.5
+        # The force of a moving base is inertia, so it grows with the mass.
+        moves = abs(self._base).sum(axis=tuple(range(self._base.ndim - 1))) > 0
+        return dataclasses.replace(
+            self,
+            _modes=Eigenmodes(
+                omega * (stiffness / mass) ** 0.5,
+                None if vectors is None else vectors * scale,
+                coupling,
+            ),
+            _stress=None if self._stress is None else self._stress * (stiffness * scale),
+            _forces=self._forces * scale * (1 + (mass - 1) * moves),
+            _damping=self._damping if damping is None else damping_terms(damping, self.count),
+        )
+
+    def static(self, of: str = "stress") -> Values:
+        """The stress or displacement under each steady unit load; the last axis counts loads."""
+        shapes = self._shapes(checks.one_of("static quantity", of, QUANTITIES[:2]))
+        return shapes @ (self._loaded() / self._modes.omega[:, None] ** 2)
+
+    def frf(self, frequency: Values, of: str = "stress", *, at: Any = ...) -> Values:
+        """Complex response per unit load, with shape (outputs..., loads, lines).
+
+        `at` indexes the outputs. Acceleration is absolute; all else is relative to the base.
+        """
+        frequency = checks.non_negative("frequency", frequency)
+        shapes, coordinates = (
+            self._outputs(of, at),
+            self._transfer(of).coordinates(frequency.ravel()),
+        )
+        values = namespace(shapes, coordinates).tensordot(shapes, coordinates, axes=1)
+        return values.reshape(*values.shape[:-1], *frequency.shape)
+
+    def response(
+        self,
+        load: Spectrum | Sequence[Spectrum],
+        of: str = "stress",
+        *,
+        at: Any = ...,
+        correlation: Any = None,
+        frequency: Values = None,
+    ) -> Response:
+        """The stationary response to a spectrum for each load.
+
+        `correlation` between several loads is a matrix (complex for a phase lag), or a function
+        from frequencies to such matrices; without it they are independent. Moments are integrated
+        on lines that follow the resonances, unless you give your own as `frequency`.
+        """
+        shapes, transfer = self._outputs(of, at), self._transfer(of)
+        excitation = Excitation(load, correlation, self._forces.shape[1])
+        if not self._complete and not checks.is_traced(self._modes.omega, excitation):
+            highest = self.frequencies.max()
+            share = excitation.share_above(highest)
+            if share > 0.01:
+                warnings.warn(
+                    f"{share:.0%} of a load's variance lies above the highest mode, at "
+                    f"{highest:.5g} Hz, so resonances may be missing. Keep more modes.",
+                    stacklevel=2,
+                )
+        return Response(shapes, transfer, excitation, frequency)
+
+    def __repr__(self) -> str:
+        shown = "traced" if checks.is_traced(self) else f"{cell_text(self.frequencies)} Hz"
+        return f"ModalModel(modes={self.count}, loads={self._forces.shape[1]}, frequencies={shown})"
+
+    def _terms(self) -> DampingTerms:
+        if self._damping is None:
+            raise ValueError("The model has no damping. Give damping=, such as damping=0.02.")
+        ratio = self._damping.ratio
+        if np.ndim(ratio):
+            vectors = np.minimum(np.arange(len(self._modes.omega)), self.count - 1)
+            return self._damping._replace(ratio=ratio[vectors])
+        return self._damping
+
+    def _loaded(self) -> Values:
+        if not self._forces.shape[1]:
+            raise ValueError("The model has no loads. Say where they act when you build it.")
+        return self._forces
+
+    def _shapes(self, of: str) -> Values:
+        name = "stress" if of == "stress" else "displacement"
+        shapes = self._stress if of == "stress" else self._modes.vectors
+        if shapes is None:
+            raise ValueError(
+                f"The model has no {name} shapes. Give {name}=, or choose another of=."
+            )
+        return shapes
+
+    def _outputs(self, of: str, at: Any) -> Values:
+        shapes = self._shapes(checks.one_of("quantity", of, QUANTITIES))
+        if of == "acceleration":
+            base = np.ones((*shapes.shape[:-1], 1)) * self._base
+            shapes = namespace(shapes, base).concatenate([shapes, base], axis=-1)
+        if at is not ...:
+            # NumPy refuses an index out of range, where JAX would take the nearest output.
+            outputs = np.arange(np.prod(shapes.shape[:-1], dtype=int)).reshape(shapes.shape[:-1])
+            shapes = shapes.reshape(outputs.size, -1)[outputs[at]]
+        return shapes
+
+    def _transfer(self, of: str) -> Transfer:
+        return Transfer(self._modes._replace(vectors=None), self._terms(), self._loaded(), of)

@@ -1,0 +1,156 @@
+"""Cheap modes for many variants of one plate, and their error against the full model."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from relia_jax._core import checks
+from relia_jax.dynamics.loads import Load
+from relia_jax.dynamics.modal import ModalModel
+from relia_jax.dynamics.plate import BY_ELEMENT, Plate
+from relia_jax.signals.arrays import Values, namespace
+
+Measure = Callable[[ModalModel], Values]
+
+
+class ReducedPlate(eqx.Module):
+    """A nominal plate with its loads and a basis; see `Plate.reduce`."""
+
+    plate: Plate
+    loads: tuple[Load, ...]
+    _basis: Values
+    count: int = eqx.field(static=True)
+
+    @property
+    def size(self) -> int:
+        """The number of vectors in the basis."""
+        return self._basis.shape[-1]
+
+    def modes(self, *, damping: Any = None, rebuild: bool = True, **changes: Values) -> ModalModel:
+        """The modal model with another `thickness`, `youngs_modulus` or `density`.
+
+        By default the basis is rebuilt, by one solve with the changed plate's full stiffness, so
+        that stresses and gradients are the full model's. `rebuild=False` keeps the basis fixed.
+        That is quicker, but local stresses are less accurate and their gradients can have the
+        wrong sign.
+        """
+        plate = self._changed(changes)
+        equations = plate._equations(self.loads)
+        if rebuild:
+            modes = equations.from_basis(self._basis)
+            outputs = plate._outputs(modes.vectors, equations)
+        else:
+            modes = equations.on_basis(self._basis)
+            outputs = tuple(
+                namespace(part, modes).tensordot(part, modes.vectors, axes=1)
+                for part in plate._outputs(self._basis, equations)
+            )
+        return plate._model(modes, outputs, self.count, self.loads, damping)
+
+    def error(
+        self, measure: Measure, samples: Mapping[str, Values], *, rebuild: bool = True
+    ) -> np.ndarray:
+        """The relative error of `measure(model)` against the full model, for each sample.
+
+        `samples` maps `thickness`, `youngs_modulus` or `density` to an array with a row for each
+        sample. `measure` is a JAX function; it adds the damping with `model.varied(damping=...)`.
+        """
+        variants = _variants(samples)
+        return self._errors(measure, variants, self._full(measure, variants)[0], rebuild)
+
+    def enriched(
+        self, measure: Measure, samples: Mapping[str, Values], *, tolerance: float = 0.02
+    ) -> Self:
+        """A copy whose fixed basis gives `measure` within `tolerance` on all of `samples`.
+
+        It grows by the directions that the samples' own modes miss most. Check it with `error` on
+        fresh samples, which fare a little worse than these.
+        """
+        tolerance = float(checks.probability("tolerance", tolerance))
+        variants = _variants(samples)
+        exact, snapshots = self._full(measure, variants)
+        free = self.plate._grid.free
+        stiffness = self.plate.matrices()[1]
+        known = self._basis[free] / np.sqrt(_energies(stiffness, self._basis[free]))
+        missing = np.hstack([vectors[free] for vectors in snapshots])
+        for _ in range(2):
+            missing -= known @ (known.T @ (stiffness @ missing))
+        directions = _principal_directions(stiffness, missing)
+
+        reduced, added = self, 0
+        while True:
+            worst = np.abs(reduced._errors(measure, variants, exact, rebuild=False)).max()
+            if worst <= tolerance:
+                return reduced
+            if added >= directions.shape[1]:
+                raise ValueError(
+                    f"With {reduced.size} vectors the error is still {worst:.2%}. Reduce the plate "
+                    "on more modes, or allow a larger tolerance."
+                )
+            added += max(reduced.size // 2, 4)
+            vectors = np.hstack([known, directions[:, :added]])
+            basis = np.zeros((*free.shape, vectors.shape[1]))
+            basis[free] = vectors
+            reduced = dataclasses.replace(self, _basis=basis)
+
+    def _changed(self, changes: Mapping[str, Values]) -> Plate:
+        for name in changes:
+            checks.one_of("property of the elements", name, BY_ELEMENT)
+        return dataclasses.replace(self.plate, **changes)
+
+    def _full(self, measure: Measure, variants: list[dict]) -> tuple[np.ndarray, list[np.ndarray]]:
+        """`measure` on the full model, and each variant's modes, weighted as they deflect."""
+        values, snapshots = [], []
+        # Enough modes that those left out are static to about 1e-5 in the band of the first ones.
+        count = min(3 * self.count + 10, int(self.plate._grid.free.sum()))
+        for changes in variants:
+            plate = self._changed(changes)
+            equations = plate._equations(self.loads)
+            modes = equations.modes(count)
+            outputs = plate._outputs(modes.vectors, equations)
+            values.append(measure(plate._model(modes, outputs, count, self.loads, None)))
+            shapes = modes.vectors / modes.omega
+            static = shapes @ (outputs[2] / modes.omega).T
+            weights = np.sqrt(modes.omega[0] / modes.omega[: self.count])
+            if self.loads:
+                shares = np.abs(outputs[2] / modes.omega)
+                energy = np.maximum(np.linalg.norm(shares, axis=1), np.finfo(float).tiny)
+                static = static / energy
+                weights = (shares / energy[:, None]).max(axis=0)[: self.count] + 0.05 * weights
+            snapshots.append(np.concatenate([shapes[..., : self.count] * weights, static], axis=-1))
+        return np.array(values), snapshots
+
+    def _errors(
+        self, measure: Measure, variants: list[dict], exact: np.ndarray, rebuild: bool
+    ) -> np.ndarray:
+        reduced = jax.jit(lambda changes: measure(self.modes(rebuild=rebuild, **changes)))
+        values = np.array([reduced(changes) for changes in variants])
+        # An output that is zero, as on a support, is judged against the largest.
+        return (values - exact) / np.maximum(np.abs(exact), 1e-9 * np.abs(exact).max())
+
+
+def _variants(samples: Mapping[str, Values]) -> list[dict[str, np.ndarray]]:
+    if not isinstance(samples, Mapping):
+        raise TypeError('samples must be a dict, as in {"thickness": field.sample(20)}.')
+    arrays = {name: checks.positive(name, values) for name, values in samples.items()}
+    rows = {array.shape[:1] for array in arrays.values()}
+    if len(rows) != 1 or rows & {(), (0,)}:
+        shapes = {name: array.shape for name, array in arrays.items()}
+        raise ValueError(f"samples must hold arrays with one row for each sample; got {shapes}.")
+    return [dict(zip(arrays, row, strict=True)) for row in zip(*arrays.values(), strict=True)]
+
+
+def _energies(stiffness: Any, vectors: np.ndarray) -> np.ndarray:
+    return np.einsum("im,im->m", vectors, stiffness @ vectors)
+
+
+def _principal_directions(stiffness: Any, vectors: np.ndarray) -> np.ndarray:
+    """Directions of unit strain energy that span `vectors`, the most used first."""
+    span = np.linalg.qr(vectors)[0]
+    lower = np.linalg.cholesky(span.T @ (stiffness @ span))
+    directions, sizes, _ = np.linalg.svd(lower.T @ (span.T @ vectors), full_matrices=False)
+    return span @ np.linalg.solve(lower.T, directions[:, sizes > 1e-7])

@@ -1,0 +1,148 @@
+"""The stationary random response of a linear structure."""
+
+import warnings
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from relia_jax._core import checks
+from relia_jax.dynamics import _quadrature
+from relia_jax.dynamics._excitation import Excitation
+from relia_jax.dynamics._transfer import Transfer
+from relia_jax.signals import Spectrum
+from relia_jax.signals.arrays import Values, namespace, power, ratio
+from relia_jax.signals.moments import Process
+
+
+class Response(Process):
+    """Spectra and spectral moments of many outputs at once; see `ModalModel.response`.
+
+    Like a `signals.Spectrum` it has `moment`, `rms` and the crossing and peak rates, and
+    `fatigue.damage_rate` takes it. The last axis of the outputs holds their components.
+    """
+
+    _shapes: Values
+    _transfer: Transfer
+    _excitation: Excitation
+    _nodes: Values
+    _weights: Values
+    _automatic: bool = eqx.field(static=True)
+
+    def __init__(
+        self, shapes: Values, transfer: Transfer, excitation: Excitation, frequency: Values
+    ):
+        self._shapes, self._transfer, self._excitation = shapes, transfer, excitation
+        self._automatic = frequency is None
+        if self._automatic:
+            rule = _quadrature.automatic_rule(excitation.lines, *transfer.resonances())
+            self._nodes, self._weights = rule
+        else:
+            self._nodes = Spectrum(frequency, 0.0).frequency
+            self._weights = _own_weights(self._nodes, transfer, excitation)
+
+    def moment(self, order: Values) -> Values:
+        """Each output's spectral moment, in Hz."""
+        order = checks.non_negative("order", order)
+        xp = namespace(self, order)
+        if not order.ndim:
+            return xp.maximum((self._projected(order) * self._shapes).sum(axis=-1), 0.0)
+        moments = xp.stack([self.moment(one) for one in order.ravel()], axis=-1)
+        picks = np.arange(order.size).reshape(order.shape)[..., None] == np.arange(order.size)
+        return (moments * picks).sum(axis=-1)
+
+    def cross_moment(self, order: Values) -> Values:
+        """Moments of the co-spectra between components; order 0 gives their covariance matrix."""
+        order = checks.non_negative("order", order)
+        if order.ndim:
+            raise ValueError("order must be one number.")
+        self._need_components()
+        left, right = self._projected(order), self._shapes
+        if checks.is_traced(left, right):
+            # XLA fuses this, where it would make a call for each small matrix product.
+            return (left[..., :, None, :] * right[..., None, :, :]).sum(axis=-1)
+        return left @ right.mT
+
+    def spectrum(self, frequency: Values = None) -> Spectrum:
+        """Each output's PSD, by default on lines that trace every resonance."""
+        frequency = self._lines(frequency)
+        values, weighed = self._outputs(frequency)
+        density = (weighed * values.conj()).real.sum(axis=-2)
+        return Spectrum(frequency, namespace(density).maximum(density, 0.0))
+
+    def cross_spectrum(self, frequency: Values) -> Values:
+        """The complex cross-PSD `E[a conj(b)]`, with shape (..., components, components, lines)."""
+        self._need_components()
+        values, weighed = self._outputs(checks.non_negative("frequency", frequency).ravel())
+        return namespace(weighed).einsum("...ilf,...jlf->...ijf", weighed, values.conj())
+
+    def __repr__(self) -> str:
+        return f"Response(shape={self._shapes.shape[:-1]})"
+
+    def _need_components(self) -> None:
+        if self._shapes.ndim < 2:
+            raise ValueError("One output has no cross terms. Choose several with at=.")
+
+    def _lines(self, frequency: Values) -> Values:
+        if frequency is not None:
+            frequency = Spectrum(frequency, 0.0).frequency
+            _quadrature.resolves(frequency, *self._transfer.resonances())
+            return frequency
+        if self._automatic:
+            return _quadrature.plot_lines(self._excitation.lines, *self._transfer.resonances())
+        return self._nodes
+
+    def _outputs(self, frequency: Values) -> tuple[Values, Values]:
+        xp = namespace(self, frequency)
+        values = xp.tensordot(self._shapes, self._transfer.coordinates(frequency), axes=1)
+        return values, self._excitation.weigh(values, frequency)
+
+    def _projected(self, order: Values) -> Values:
+        """The shapes times the moments between the modes, which are integrated once for all."""
+        whole = not checks.is_traced(order) and order % 1 == 0
+        weights = self._weights * (
+            self._nodes ** int(order) if whole else power(self._nodes, order)
+        )
+        parts = self._transfer, self._excitation, self._nodes, weights
+        if self._transfer.splits and self._excitation.independent:
+            moments = (_by_mode_with_derivatives if checks.is_traced(parts) else _by_mode)(*parts)
+        else:
+            moments = _by_pair(*parts)
+        return namespace(self._shapes, moments).tensordot(self._shapes, moments, axes=1)
+
+
+def _by_pair(transfer: Transfer, excitation: Excitation, nodes: Values, weights: Values) -> Values:
+    """The moments between the coordinates, by integrating each pair."""
+    values = transfer.coordinates(nodes)
+    weighed = (excitation.weigh(values, nodes) * weights).reshape(len(values), -1)
+    values = values.reshape(len(values), -1)
+    return weighed.real @ values.real.T + weighed.imag @ values.imag.T
+
+
+def _by_mode(transfer: Transfer, excitation: Excitation, nodes: Values, weights: Values) -> Values:
+    return transfer.split_moment(nodes, excitation.densities(nodes) * weights)
+
+
+_by_mode_with_derivatives = jax.custom_jvp(_by_mode)
+_by_mode_with_derivatives.defjvp(lambda primals, tangents: jax.jvp(_by_pair, primals, tangents))
+
+
+def _own_weights(frequency: Values, transfer: Transfer, excitation: Excitation) -> Values:
+    """Trapezoid weights. Lines that miss a peak or a load warn, or give NaN under tracing."""
+    weights = _quadrature.trapezoid_weights(frequency)
+    resolved = _quadrature.resolves(frequency, *transfer.resonances())
+    variances = [spectrum.moment(0) for spectrum in excitation.spectra]
+    seen = ratio(
+        excitation.densities(frequency) @ weights, namespace(variances).stack(variances), 1
+    )
+    covered = (abs(seen - 1) <= 0.01).all()
+    if not checks.is_traced(covered) and not covered:
+        warnings.warn(
+            f"The lines of frequency= see {seen[np.argmax(abs(seen - 1))]:.1%} of a load's "
+            "variance. Cover its whole band finely, or leave out frequency=.",
+            stacklevel=4,
+        )
+    for holds in (resolved, covered):
+        if checks.is_traced(holds):
+            weights = checks.require("frequency", weights, holds, "fine enough")
+    return weights

@@ -1,0 +1,116 @@
+"""Stress tensors as vectors, their cross-spectra, and the equivalent von Mises process."""
+
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+
+from relia_jax._core import checks
+from relia_jax.signals import Spectrum
+from relia_jax.signals.arrays import Values, namespace
+from relia_jax.signals.moments import Process
+
+
+def _check_components(components: int) -> None:
+    if components not in (3, 6):
+        raise ValueError(
+            "A stress needs 3 components (sx, sy, txy) or 6 (sx, sy, sz, txy, tyz, tzx), "
+            f"but has {components}."
+        )
+
+
+def deviator_map(components: int) -> np.ndarray:
+    """The matrix from a stress to a vector D with `|D|^2 = J2`: 3 long if plane, otherwise 5."""
+    _check_components(components)
+    matrix = np.zeros((5, 6))
+    matrix[0, :3] = np.array([2, -1, -1]) / np.sqrt(12)
+    matrix[1, 1:3] = 0.5, -0.5
+    matrix[2:, 3:] = np.eye(3)
+    return matrix if components == 6 else matrix[:3, [0, 1, 3]]
+
+
+def hydrostatic_map(components: int) -> np.ndarray:
+    _check_components(components)
+    return (np.arange(components) < (3 if components == 6 else 2)) / 3
+
+
+def project(matrices: Values, form: np.ndarray) -> Values:
+    return namespace(matrices).tensordot(matrices, form, axes=2)
+
+
+class StressSpectrum(eqx.Module):
+    """Cross-PSDs of the stress components, with shape (..., components, components, lines).
+
+    They are one-sided, per Hz and linear between lines. Only their real part affects fatigue here.
+    """
+
+    frequency: Values
+    density: Values
+
+    def __init__(self, frequency: Values, density: Values) -> None:
+        xp = namespace(density)
+        density = checks.finite("density", xp.real(xp.asarray(density)))
+        if density.ndim < 3 or density.shape[-3] != density.shape[-2]:
+            raise ValueError(
+                "density must have shape (..., components, components, lines), "
+                f"but has shape {density.shape}."
+            )
+        _check_components(density.shape[-2])
+        autos = Spectrum(frequency, xp.einsum("...iif->...if", density))
+        bound = xp.sqrt(autos.density[..., :, None, :] * autos.density[..., None, :, :])
+        slack = 1e-3 * bound + 1e-12 * autos.density.max()
+        valid = (abs(density - density.swapaxes(-3, -2)) <= slack) & (abs(density) <= bound + slack)
+        rule = "Hermitian, with no cross-PSD above the geometric mean of its two PSDs"
+        self.frequency = autos.frequency
+        self.density = checks.require("density", density, valid, rule)
+
+    def cross_moment(self, order: Values) -> Values:
+        """The integral of `f ** order` times each co-spectrum."""
+        xp = namespace(self.density)
+        # A Spectrum cannot be negative, so the two signs are integrated apart.
+        above = xp.where(self.density > 0, self.density, 0.0)
+        parts = (Spectrum(self.frequency, part) for part in (above, above - self.density))
+        positive, negative = (part.moment(order) for part in parts)
+        return positive - negative
+
+
+def _von_mises_form(components: int) -> np.ndarray:
+    return 3 * deviator_map(components).T @ deviator_map(components)
+
+
+class VonMises(Process):
+    """The uniaxial Gaussian process whose PSD is the von Mises form of the stress's cross-PSD."""
+
+    stress: Any
+
+    def moment(self, order: Values) -> Values:
+        if np.ndim(order):
+            raise ValueError("The von Mises moments take one order at a time: use one S-N slope.")
+        moments = self.stress.cross_moment(order)
+        value = project(moments, _von_mises_form(moments.shape[-1]))
+        return namespace(value).maximum(value, 0.0)
+
+    def spectrum(self, frequency: Values = None) -> Spectrum:
+        """The equivalent PSD at every point; a `dynamics.Response` may be given other lines."""
+        if isinstance(self.stress, StressSpectrum):
+            if frequency is not None:
+                raise ValueError("A StressSpectrum has its own lines: leave out frequency.")
+            frequency, density = self.stress.frequency, self.stress.density
+        else:
+            frequency = self.stress.spectrum(frequency).frequency
+            density = self.stress.cross_spectrum(frequency).real
+        xp = namespace(density)
+        value = xp.einsum("...ijf,ij->...f", density, _von_mises_form(density.shape[-2]))
+        return Spectrum(frequency, xp.maximum(value, 0.0))
+
+
+def von_mises(stress: Any) -> VonMises:
+    """The equivalent von Mises process of a `dynamics.Response` or a `StressSpectrum`.
+
+    It has `rms`, `moment` and `spectrum()`, and `damage_rate` takes it in place of a spectrum.
+    """
+    if not hasattr(stress, "cross_moment"):
+        raise TypeError(
+            f"stress must be a dynamics.Response or a StressSpectrum, not {type(stress).__name__}."
+        )
+    return VonMises(stress)

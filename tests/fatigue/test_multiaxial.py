@@ -1,0 +1,155 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
+
+from relia_jax import dynamics, fatigue, signals
+
+ANGLE = np.linspace(0, 2 * np.pi, 720, endpoint=False)
+SINE, COSINE, ZERO = np.sin(ANGLE), np.cos(ANGLE), 0 * ANGLE
+LIMITS = {"torsion_limit": 92.0, "tension_limit": 132.0}
+LOAD = signals.Spectrum([0.0, 60.0], 1.0)
+
+
+def plane(sx=ZERO, sy=ZERO, txy=ZERO):
+    return np.stack([sx, sy, txy], axis=-1)
+
+
+def response(shapes, damping=0.03):
+    shapes = 1e5 * shapes
+    model = dynamics.from_modes(
+        [11.0, 23.0, 47.0, 70.0], participation=np.ones(4), stress=shapes, damping=damping
+    )
+    return model.response(LOAD)
+
+
+def test_the_criteria_are_one_at_their_calibration_points():
+    assert fatigue.sines_index(plane(txy=92 * SINE), ultimate=343, **LIMITS) == pytest.approx(1)
+    goodman = 1 / (1 / 132 + 1 / 343)
+    pulsating = plane(goodman * (1 + SINE))
+    assert fatigue.sines_index(pulsating, ultimate=343, **LIMITS) == pytest.approx(1)
+    steady = {"mean": [goodman, 0, 0], "ultimate": 343}
+    assert fatigue.sines_index(plane(goodman * SINE), **steady, **LIMITS) == pytest.approx(1)
+    both = np.stack([plane(132 * SINE), plane(txy=92 * SINE)])
+    assert_allclose(fatigue.crossland_index(both, **LIMITS), 1)
+
+
+@pytest.mark.parametrize("method", ["hull", "ellipse"])
+def test_elliptic_and_straight_paths(method):
+    paths = [plane(90 * SINE + 50, txy=40 * np.sin(ANGLE + lag)) for lag in (0, 0.02, 1, np.pi / 2)]
+    amplitudes = fatigue.shear_amplitude(np.stack([*paths, plane()]), method=method)
+    assert_allclose(amplitudes, [np.hypot(90 / 3**0.5, 40)] * 4 + [0], rtol=2e-4)
+
+
+def test_a_rectangular_path_tells_the_enclosures_apart():
+    path = plane(3**0.5 * np.array([3.0, 3, -3, -3]), np.zeros(4), np.array([1.0, -1, -1, 1]))
+    assert fatigue.shear_amplitude(path) == pytest.approx(10**0.5)
+    assert fatigue.shear_amplitude(path, method="ellipse") == pytest.approx(4, rel=1e-4)
+    scaled = jax.jit(jax.grad(lambda x: fatigue.shear_amplitude(x * path, method="ellipse")))
+    assert scaled(1.0) == pytest.approx(4, rel=1e-4)
+
+
+def test_results_do_not_depend_on_the_axes_or_on_tracing():
+    shapes = np.random.default_rng(0).normal(size=(20, 6, 4))
+    rows, columns = [0, 1, 2, 0, 1, 2], [0, 1, 2, 1, 2, 0]
+    tensors = np.zeros((20, 4, 3, 3))
+    tensors[..., rows, columns] = tensors[..., columns, rows] = shapes.mT
+    turn = Rotation.from_rotvec([0.3, -1.0, 0.7]).as_matrix()
+    turned = (turn @ tensors @ turn.T)[..., rows, columns].mT
+
+    def results(shapes):
+        stress = response(shapes)
+        return fatigue.crossland_index(stress, duration=600, **LIMITS), fatigue.von_mises(
+            stress
+        ).rms
+
+    assert_allclose(jax.jit(results)(turned), results(shapes), rtol=1e-9)
+
+
+def test_plane_stress_is_full_stress_with_zeros():
+    shapes, full = np.random.default_rng(1).normal(size=(3, 4)), np.zeros((6, 4))
+    full[[0, 1, 3]] = shapes
+    values = [fatigue.crossland_index(response(s), duration=600, **LIMITS) for s in (shapes, full)]
+    assert values[0] == pytest.approx(values[1], rel=1e-9)
+
+
+@pytest.mark.parametrize("components", [3, 6])
+def test_the_gaussian_formulas_match_simulated_histories(components):
+    rng = np.random.default_rng(2)
+    stress = response(rng.normal(size=(components, 4)) * [1, 2, 3, 3])
+    duration, times = 200, 2**17
+    lines = np.arange(60 * duration) / duration
+    cross = stress.cross_spectrum(lines)
+    frf = cross[:, 0] / np.sqrt(cross[0, 0].real)
+    noise = rng.normal(size=(40, 1, lines.size, 2)) @ [1, 1j]
+    histories = np.fft.irfft(frf * noise * times / 2 / duration**0.5, times).mT
+    assert_allclose(histories.std(axis=(0, 1)), stress.rms, rtol=0.02)
+    for criterion, extra in (
+        (fatigue.sines_index, {"ultimate": 343}),
+        (fatigue.crossland_index, {}),
+    ):
+        simulated = criterion(histories, **LIMITS, **extra).mean()
+        expected = criterion(stress, duration=duration, **LIMITS, **extra)
+        assert expected == pytest.approx(simulated, rel=0.025)
+
+
+def test_derivatives_at_a_uniaxial_state_and_at_no_stress():
+    rng = np.random.default_rng(3)
+    uniaxial, change = np.outer([1.0, 0, 0], [1, 2, 3, 4]), rng.normal(size=(3, 4))
+
+    def amplitude(x, start=uniaxial):
+        return fatigue.shear_amplitude(response(start + x * change), duration=600)
+
+    derivatives = jax.jit(
+        lambda x, start: jax.jvp(jax.grad(amplitude), (x, start), (1.0, 0 * start))
+    )
+    slope, bend = derivatives(0.0, uniaxial)
+    assert slope == pytest.approx((amplitude(1e-5) - amplitude(-1e-5)) / 2e-5, rel=1e-6)
+    # The idle axes borrow the bandwidth of the whole, which shows only in the second derivative.
+    assert bend == pytest.approx(
+        (amplitude(1e-2) - 2 * amplitude(0) + amplitude(-1e-2)) * 1e4, rel=0.15
+    )
+    assert amplitude(0.0, 0 * uniaxial) == 0
+    assert jnp.isfinite(derivatives(0.0, 0 * uniaxial)[0])
+
+
+def test_a_pure_tone_has_one_rayleigh_amplitude():
+    density = np.zeros((3, 3, 3))
+    density[2, 2, 1] = 1e6
+    tone = fatigue.StressSpectrum([10 - 1e-6, 10, 10 + 1e-6], density)
+    assert fatigue.shear_amplitude(tone, duration=10) == pytest.approx((np.pi / 2) ** 0.5, rel=1e-5)
+
+
+def test_von_mises_by_moments_by_spectrum_and_by_hand():
+    stress = response(np.random.default_rng(4).normal(size=(5, 3, 4)))
+    lines = np.linspace(0, 60, 6001)
+    cross = stress.cross_spectrum(lines)
+    by_hand = (cross[:, 0, 0] + cross[:, 1, 1] - cross[:, 0, 1] + 3 * cross[:, 2, 2]).real
+    curve = fatigue.SNCurve(slope=5, amplitude=150, cycles=1e6)
+    expected = fatigue.damage_rate(signals.Spectrum(lines, by_hand), curve)
+    measured = fatigue.von_mises(fatigue.StressSpectrum(lines, cross))
+    modal = fatigue.von_mises(stress)
+    assert_allclose(measured.spectrum().density, by_hand)
+    for source in (modal, modal.spectrum(), measured):
+        assert_allclose(fatigue.damage_rate(source, curve), expected, rtol=3e-3)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: fatigue.shear_amplitude(plane(SINE).T), "3 components"),
+        (lambda: fatigue.shear_amplitude(SINE), "times, components"),
+        (lambda: fatigue.shear_amplitude(plane(SINE), duration=5), "own length"),
+        (lambda: fatigue.shear_amplitude(response(np.ones((3, 4)))), "Give duration"),
+        (lambda: fatigue.sines_index(plane(SINE), torsion_limit=92), "tension_limit"),
+        (lambda: fatigue.crossland_index(plane(SINE), mean=5.0, **LIMITS), "3 components"),
+        (lambda: fatigue.shear_amplitude(plane(SINE, COSINE, SINE**2), method="ellipse"), "plane"),
+        (lambda: fatigue.StressSpectrum([1, 2], (2 - np.eye(3))[..., None] * [1, 1]), "Hermitian"),
+        (lambda: fatigue.von_mises(LOAD), "StressSpectrum"),
+    ],
+)
+def test_bad_input_is_named(call, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        call()
