@@ -100,7 +100,7 @@ class Overload(Parameters):
         """
         target = checks.probability("pf", pf)
 
-        def sized(log_strength: Values) -> Self:
+        def sized(log_strength: Values) -> Any:
             strength = namespace(log_strength).exp(log_strength)
             return eqx.tree_at(lambda overload: overload.strength, self, strength)
 

@@ -184,7 +184,7 @@ class SpectralSummary(Result):
             rates[f"simulation (+-{error:.1%})"] = self.simulated.damage_rate
         reference = self.simulated.damage_rate if self.simulated else rates[base]
         columns = ["method", "per second", "life", f"against {base}"]
-        rows = [
+        rows: list[list[Any]] = [
             [
                 name,
                 rate,

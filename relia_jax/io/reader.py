@@ -134,7 +134,7 @@ def _gather(
         grid = np.array(list(itertools.chain.from_iterable(block)), dtype=_TEXT)
         grid = np.strings.strip(grid, _PADDING).reshape(len(block), layout.width)
         keep = (grid != "").any(axis=1)
-        for index in np.flatnonzero(np.isin(grid[:, 0].astype("U1"), list("#%/!`"))):
+        for index in np.flatnonzero(np.isin(grid[:, 0].astype("U1"), list("#%/!`"))).tolist():
             keep[index] = not is_comment([str(grid[index, 0])])
         grids.append(grid if keep.all() else grid[keep])
         kept.append(numbers[keep])

@@ -124,7 +124,7 @@ def read_psd(
     for number, faults, message in (
         (axis, frequency < 0, "the frequency is negative. Give a one-sided PSD."),
         (axis, np.diff(frequency, prepend=-1) <= 0, "the frequency does not rise. Sort the rows."),
-        (signal, density < 0, "the density is negative. Is this a history, or in decibels?"),
+        (signal, density < 0, "the density is negative. Is it in dB, or a history (--history)?"),
     ):
         if faults.any():
             raise table.error(message, np.argmax(faults), number)
@@ -199,7 +199,7 @@ def _rising_columns(table: DataTable, clocks: list[int]) -> list[int]:
     for number in numeric if len(numeric) > 1 and len(table) > 1 else []:
         hinted = _MAYBE_TIME.fullmatch(_bare(table, number)) or _is_counter(table, number)
         if number not in clocks and (hinted or (number == numeric[0] and not clocks)):
-            steps = np.diff(table.numbers(number, allow_missing=True))
+            steps = np.diff(table._parsed(number))
             steps = steps[np.isfinite(steps)]
             if (steps > 0).sum() > max(3 * (steps < 0).sum(), steps.size / 2):
                 found.append(number)

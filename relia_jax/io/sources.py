@@ -79,7 +79,7 @@ class Text:
 
     def rows(self, delimiter: str, skip: int) -> Iterator[list[str]]:
         """One list for each line, so that rows keep their numbers."""
-        lines = itertools.islice(self.lines(), skip, None)
+        lines: Iterator[str] = itertools.islice(self.lines(), skip, None)
         if delimiter == " ":
             lines = (line.replace("\t", " ").strip() for line in lines)
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)

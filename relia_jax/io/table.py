@@ -89,13 +89,7 @@ class DataTable:
         A word is refused with its row. So is a blank, "nan", "n/a" or "inf", unless `allow_missing`
         lets it be NaN (or infinite).
         """
-        raw = self._column(column)
-        if raw.dtype.kind == "f":
-            values = raw.astype(np.float64)
-        elif self.kind(column) == "time":
-            values = cells.to_seconds(raw.tolist())
-        else:
-            values = cells.to_numbers(raw, self._decimal or self._decimal_mark(column))
+        raw, values = self._column(column), self._parsed(column)
         for index in np.flatnonzero(~np.isfinite(values)):
             cell = str(raw[index])
             if cells.kind(cell) != "missing":
@@ -125,6 +119,15 @@ class DataTable:
 
     def _column(self, column: str | int) -> np.ndarray:
         return self._columns[self.find(column) - 1]
+
+    def _parsed(self, column: str | int) -> np.ndarray:
+        """NaN for every cell that is not a value."""
+        raw = self._column(column)
+        if raw.dtype.kind == "f":
+            return raw.astype(np.float64)
+        if self.kind(column) == "time":
+            return cells.to_seconds(raw.tolist())
+        return cells.to_numbers(raw, self._decimal or self._decimal_mark(column))
 
     def _decimal_mark(self, column: str | int) -> str:
         """By the column's own cells if they tell, otherwise by the other columns'."""

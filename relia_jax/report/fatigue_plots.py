@@ -50,7 +50,9 @@ def plot_cycles(cycles: Cycles, curve: SNCurve | None = None, *, ax: Axes | None
     ax.step([start, *totals[shown]], [amplitudes[0], *amplitudes[shown]], label="counted")
     if curve is not None:
         lives = np.geomspace(1e3, max(1e8, 10 * totals[-1]), 200)
-        ax.plot(lives, curve.strength(lives), label="S-N curve")
+        strengths = curve.strength(lives)
+        ax.plot(lives, strengths, label="S-N curve")
+        ax.set_ylim(top=1.5 * max(amplitudes[0], strengths[-1]))
         ax.legend()
     ax.set(xscale="log", ylim=(0, None))
     ax.grid(alpha=0.3)
@@ -103,7 +105,8 @@ def plot_damage_rates(
         rate, margin = float(simulated.damage_rate), 1.96 * float(simulated.standard_error)
         ax.axvspan(rate - margin, rate + margin, color="C1", alpha=0.3)
         ax.axvline(rate, color="C1", label="simulated rainflow")
-        ax.legend(loc="lower right")
+        ax.set_ylim(len(rates) + 0.6, -0.7)
+        ax.legend(loc="lower left")
     ax.set(title="Spectral methods", xlabel="Damage per second")
     return ax
 

@@ -4,6 +4,8 @@ import abc
 from collections.abc import Mapping
 from typing import Protocol, Self
 
+import numpy as np
+
 from relia_jax._core import checks
 from relia_jax.signals.arrays import Parameters, Values, namespace, power, ratio
 
@@ -68,7 +70,7 @@ class Moments(Process):
         return cls({0: variance, 2: variance * rate**2, 4: variance * rate**4 / alpha**2})
 
     def moment(self, order: Values) -> Values:
-        if checks.is_traced(order) or getattr(order, "ndim", 0):
+        if checks.is_traced(order) or np.ndim(order):
             raise ValueError(
                 "Moments holds fixed orders, but this order varies (as it does with the S-N "
                 "slope in some damage methods). Use a Spectrum, or another method."

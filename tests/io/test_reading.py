@@ -164,6 +164,12 @@ def test_options_settle_doubts(saved):
     assert io.read_table(saved("1,2\n" + CLEAN), skip_rows=1).names == ("time", "load")
     joined = io.read_history(saved(CLEAN.replace("1.0,40.0\n", "")), allow_gaps=True)
     assert (joined.duration, joined.notes[-1]) == (2.5, "Joined 1 gap(s), the first before row 4.")
+    assert io.read_history(saved("a,b\n5,1\noff,2\n3,0\n4,7\n"), "b").values.tolist() == [
+        1,
+        2,
+        0,
+        7,
+    ]
     with pytest.raises(ValueError, match="sheet does not apply"):
         io.read_table(path, sheet=1)
 

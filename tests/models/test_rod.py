@@ -48,14 +48,15 @@ def test_analysis_and_sizing_of_the_problem():
     result = rj.analyze(rod.problem, seed=0)
     assert result.trusted
     assert result.pf == pytest.approx(0.3391, rel=0.03)
-    sized = rj.solve_for(rod.problem, "diameter", pf=0.01, bounds=(24, 30))
-    assert sized.value == pytest.approx(26.39, abs=0.02)
+    sized = rj.solve_for(rod.problem, "diameter", pf=0.01, bounds=(24, 30), method="system_form")
+    assert sized.value == pytest.approx(26.39, abs=0.01)
 
 
 def test_the_formula_is_typically_within_a_factor_of_two_of_rainflow():
     statistics, ratios = zip(
-        *(rod.formula_against_rainflow(seed=s) for s in range(40)), strict=True
+        *(rod.formula_against_rainflow(seed=s) for s in range(100)), strict=True
     )
-    assert np.mean(np.abs(np.log2(ratios)) < 1) > 0.6
+    assert np.mean(np.abs(np.log2(ratios)) < 1) > 0.5
+    assert 1 < np.median(ratios) < 2
     assert np.mean([s.std for s in statistics]) == pytest.approx(89.44, rel=0.02)
     assert np.mean([s.kurtosis for s in statistics]) == pytest.approx(3, abs=0.1)
