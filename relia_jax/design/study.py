@@ -1,0 +1,168 @@
+"""From the first design to a verified one: restarts, FORM afresh, and correction by sampling."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from relia_jax.design import descent as walk
+from relia_jax.design.descent import Descent, Ending, Point
+from relia_jax.design.goal import Goal
+from relia_jax.reliability.analysis import AnalysisResult
+from relia_jax.reliability.problem import Problem
+from relia_jax.reliability.solving import _beta_error
+
+UNDEFINED, NO_DESIGN_POINT, UNCORRECTED = "undefined", "no design point", "uncorrected"
+_OTHER_STARTS = (0.5, 0.9, 0.1)
+_MOST_ROUNDS = 10
+_WIDE = np.array([-1e3, 1e3])
+_STATIONARY = 1e-3
+
+# Analyses a problem by sampling; the flag says that it is far from its target.
+Sampler = Callable[[Problem, bool], AnalysisResult]
+
+
+class Outcome(NamedTuple):
+    ending: Ending
+    goal: Goal
+    betas: np.ndarray
+    starts: np.ndarray  # for the searches of a further run
+    analyses: tuple[AnalysisResult, ...] = ()
+
+
+def _descend(descent: Descent, goal: Goal, position: np.ndarray, starts: np.ndarray) -> Ending:
+    point = descent.analyse(position, goal.limits(), starts, 1e-2)
+    if point.defined:
+        return descent.run(goal, point)
+    blank = np.full(len(goal.targets) + len(point.numbers) - 1, np.nan)
+    return Ending(point, UNDEFINED, np.nan, blank, blank > 0, np.inf)
+
+
+def _first_ending(descent: Descent, goal: Goal) -> Ending:
+    """A start can lead to a dead end, so others are tried before the target is given up."""
+    start, centres = descent.space.start, descent.model.centres
+    endings = [_descend(descent, goal, start, centres)]
+    for share in _OTHER_STARTS:
+        if endings[-1].reason in (walk.INFEASIBLE, UNDEFINED) and (start != share).any():
+            descent.forget()
+            endings.append(_descend(descent, goal, np.full_like(start, share), centres))
+    best = min(endings, key=lambda ending: round(ending.violation, 3))
+    priced = goal.failure_costs > 0
+    if priced.any() and (goal.joined(best.point.planes.beta)[0][priced] < 0).any():
+        # Where failure is nearly certain its cost has no slope, so come from the safe side too.
+        descent.forget()
+        safe = replace(goal, targets=np.where(priced, np.maximum(goal.targets, 3), goal.targets))
+        point = _descend(descent, safe, best.point.position, centres).point
+        other = _descend(descent, goal, point.position, point.planes.next_point)
+        best = min(best, other, key=lambda e: (e.reason != walk.OPTIMAL, e.objective))
+    return best
+
+
+def _survey(descent: Descent, point: Point) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's beta and alpha by plain FORM, from the medians and from the point followed.
+
+    beta is infinite where there is no failure point, and NaN where FORM has no answer.
+    """
+    cold, warm = (
+        descent.analyse(point.position, _WIDE, starts, _STATIONARY / 3).planes
+        for starts in (descent.model.centres, point.planes.next_point)
+    )
+    found = []
+    for planes in (cold, warm):
+        # The far side of a failure region is stationary too.
+        faces_origin = (planes.beta * np.sign(cold.first_margin) > 0) | (np.abs(planes.beta) < 0.02)
+        usable = (planes.residual < _STATIONARY) & (np.abs(planes.beta) < _WIDE[1]) & faces_origin
+        found.append(np.where(usable, planes.beta, np.nan))
+    from_warm = np.isnan(found[0]) | (np.abs(found[1]) < np.abs(found[0]))
+    betas = np.where(from_warm, found[1], found[0])
+    one_sided = (cold.crossed + warm.crossed == 0) & (cold.first_margin * warm.first_margin > 0)
+    betas = np.where(np.isnan(betas) & one_sided, np.copysign(np.inf, cold.first_margin), betas)
+    return betas, np.where(from_warm[:, None], warm.alpha, cold.alpha)
+
+
+def _verified(descent: Descent, goal: Goal, ending: Ending) -> Outcome:
+    """Go on until plain FORM, and system FORM, agree with the indices that the steps followed."""
+    for rounds_left in reversed(range(_MOST_ROUNDS)):
+        point, followed = ending.point, ending.point.planes.beta
+        found, alphas = _survey(descent, point)
+        # A row that is far from mattering needs no answer.
+        remote = (
+            followed > goal.members.T @ np.maximum(goal.levels, 4 * (goal.failure_costs > 0)) + 2
+        )
+        lost = ~remote & ~np.isfinite(found) & ~(found * followed == np.inf)
+        in_system = goal.members.T @ (goal.members.sum(1) > 1)
+        before = goal.joined(followed)[0] + goal.system_bias
+        goal, betas = goal.fitted(
+            np.where(np.isnan(found) & remote & in_system, followed, found), alphas
+        )
+        nearer = found < followed - 0.01
+        starts = point.planes.next_point.copy()
+        starts[nearer] = found[nearer, None].clip(-4, 9) * alphas[nearer]
+        if ending.reason != walk.OPTIMAL:
+            break
+        if lost.any():
+            ending = ending._replace(reason=NO_DESIGN_POINT)
+            break
+        slack = max(2 * descent.beta_tolerance, 3e-4)
+        binding = (ending.prices[: len(betas)] > 0) | (goal.failure_costs > 0)
+        short = betas + goal.sampled_bias < goal.targets - slack
+        moved = binding & (np.abs(betas - before) > slack) & (betas < 8)
+        if not (short | moved).any():
+            break
+        if not rounds_left:
+            ending = ending._replace(reason=NO_DESIGN_POINT)
+            break
+        # Inverse FORM looks only at its sphere, and has missed a failure point inside it.
+        goal = replace(goal, inverse=goal.inverse & ~short)
+        ending = _descend(descent, goal, point.position, starts)
+    return Outcome(ending, goal, betas, starts)
+
+
+def _correction(outcome: Outcome, corrected: np.ndarray) -> np.ndarray | None:
+    """The next `sampled_bias`, or None if each target is met with no more than noise to spare."""
+    goal, analyses = outcome.goal, outcome.analyses
+    sampled = np.array([analysis.beta for analysis in analyses])
+    noise = np.array([min(_beta_error(analysis), 0.1) for analysis in analyses])
+    binding = outcome.ending.prices[: len(sampled)] > 0
+    expected = outcome.betas + goal.sampled_bias
+    seen = np.array([analysis.pf > 0 for analysis in analyses])
+    off = (sampled < goal.targets) | (binding & (sampled > goal.targets + 1.5 * noise))
+    off |= (goal.failure_costs > 0) & (np.abs(sampled - expected) > 1.5 * noise)
+    off |= outcome.ending.violated[: len(sampled)]
+    if not (off & seen & corrected).any():
+        return None
+    # Aiming a little above the target lets the next estimate meet it in spite of its noise.
+    aim = sampled - noise / 2 * (binding | (sampled < goal.targets))
+    change = np.where(off & seen & corrected, np.nan_to_num(aim - expected).clip(-2, 2), 0.0)
+    return goal.sampled_bias + change
+
+
+def _reprieved(outcome: Outcome) -> bool:
+    sampled = np.array([analysis.beta for analysis in outcome.analyses])
+    targets, constraints = np.split(outcome.ending.violated, [len(sampled)])
+    return bool((sampled >= outcome.goal.targets)[targets].all() and not constraints.any())
+
+
+def carry_out(
+    descent: Descent, goal: Goal, sample: Sampler | None, corrected: np.ndarray
+) -> Outcome:
+    with np.errstate(invalid="ignore", over="ignore"):
+        ending = _first_ending(descent, goal)
+        for _ in range(_MOST_ROUNDS):
+            outcome = _verified(descent, goal, ending)
+            ending, goal = outcome.ending, outcome.goal
+            if sample is None or ending.reason == UNDEFINED:
+                return outcome
+            problems = descent.model.problems(descent.space.values(ending.point.position))
+            far = (outcome.betas > goal.targets + 2) & (goal.failure_costs == 0)
+            outcome = outcome._replace(analyses=tuple(map(sample, problems, far)))
+            bias = _correction(outcome, corrected)
+            if bias is None or ending.reason not in (walk.OPTIMAL, walk.INFEASIBLE):
+                return outcome
+            # A design that FORM finds too weak may yet pass by sampling.
+            if ending.reason == walk.INFEASIBLE and not _reprieved(outcome):
+                return outcome
+            goal = replace(goal, sampled_bias=bias)
+            ending = _descend(descent, goal, ending.point.position, outcome.starts)
+    return outcome._replace(ending=outcome.ending._replace(reason=UNCORRECTED))
