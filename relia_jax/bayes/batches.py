@@ -1,0 +1,34 @@
+"""Feeding any number of rows to a compiled function that has seen only one batch size."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from relia_jax.execution.chunks import run_chunks
+
+
+def in_batches(function: Callable[[Any], Any], rows: Any, size: int) -> Any:
+    """`function` on `rows`, a pytree of arrays of equal length, `size` rows at a time."""
+    count = len(jax.tree.leaves(rows)[0])
+
+    def work(first: int) -> Any:
+        chosen = np.minimum(np.arange(first, first + size), count - 1)
+        return jax.device_get(function(jax.tree.map(lambda column: column[chosen], rows)))
+
+    parts = list(run_chunks(work, range(0, count, size)))
+    return jax.tree.map(lambda *columns: np.concatenate(columns)[:count], *parts)
+
+
+def even_uniforms(count: int, dimension: int, generator: np.random.Generator) -> np.ndarray:
+    """Scrambled Sobol points; `count` is a power of two."""
+    from scipy.stats import qmc
+
+    return qmc.Sobol(dimension, rng=generator).random(count).clip(1e-12, 1 - 1e-12)
+
+
+def even_normals(count: int, dimension: int, generator: np.random.Generator) -> np.ndarray:
+    from scipy.special import ndtri
+
+    return ndtri(even_uniforms(count, dimension, generator))

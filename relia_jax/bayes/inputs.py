@@ -1,0 +1,101 @@
+"""Uncertain parameters as one input of a `Problem`: before the data, and after."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax import Array
+
+from relia_jax.bayes.transport import Transport
+from relia_jax.probability.base import Distribution, RandomInput
+from relia_jax.probability.conversion import as_input
+
+
+class Priors(eqx.Module, RandomInput):
+    """Independent priors that deliver a dict. A number holds its parameter fixed."""
+
+    names: tuple[str, ...] = eqx.field(static=True)
+    entries: list[RandomInput]
+    fixed: dict[str, Any]
+
+    def __init__(self, priors: Mapping[str, Any]) -> None:
+        require_mapping(priors)
+        values = {name: as_input(name, value) for name, value in priors.items()}
+        self.names = tuple(name for name in values if isinstance(values[name], RandomInput))
+        self.entries = [values[name] for name in self.names]
+        self.fixed = {name: value for name, value in values.items() if name not in self.names}
+        if not self.names:
+            raise ValueError("There is nothing to learn: give at least one prior a distribution.")
+        for name, entry in zip(self.names, self.entries, strict=True):
+            if isinstance(entry, ParameterInput):
+                raise TypeError(f"The prior of {name!r} must be a distribution, not a posterior.")
+
+    @property
+    def dimension(self) -> int:
+        return sum(entry.dimension for entry in self.entries)
+
+    def value_at(self, u: Array) -> dict[str, Any]:
+        values, first = {}, 0
+        for name, entry in zip(self.names, self.entries, strict=True):
+            values[name] = entry.value_at(u[first : first + entry.dimension])
+            first += entry.dimension
+        return values | self.fixed
+
+    @property
+    def bounds(self) -> dict[str, np.ndarray]:
+        return dict(zip(self.names, map(support, self.entries), strict=True))
+
+
+def require_mapping(priors: Any) -> None:
+    if not isinstance(priors, Mapping) or not all(isinstance(name, str) for name in priors):
+        raise TypeError(
+            f'priors must be a dict by name, as in {{"load": rj.Normal(...)}}, not {priors!r:.60}.'
+        )
+
+
+def unbounded(shape: tuple[int, ...]) -> np.ndarray:
+    return np.multiply.outer([-np.inf, np.inf], np.ones(shape))
+
+
+def support(source: RandomInput) -> np.ndarray:
+    """Two rows: the lowest and the highest value of each element."""
+    if not isinstance(source, Distribution):
+        return unbounded(jax.eval_shape(source.value_at, np.zeros(source.dimension)).shape)
+    ends = unbounded(source.value_shape)
+    for row, end in enumerate(source._bounds(**source._native())):
+        if end is not None:
+            ends[row] = end
+    return ends
+
+
+class ParameterInput(eqx.Module, RandomInput):
+    """Its first variables give the parameters, which all units share; `own` more are the unit's.
+
+    `build(parameters, own_scores)` makes the value. Without it the value is the parameters' dict.
+    """
+
+    source: Priors | Transport
+    build: Callable[..., Any] | None = None
+    own: int = eqx.field(static=True, default=0)
+    doubts: tuple[str, ...] = eqx.field(static=True, default=())
+
+    @property
+    def dimension(self) -> int:
+        return self.source.dimension + self.own
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.doubts)
+
+    def value_given(self, parameters: dict[str, Any], u: Array) -> Any:
+        """The value at `u`, with `parameters` in place of those that `u` would give."""
+        return parameters if self.build is None else self.build(parameters, u[-self.own :])
+
+    def value_at(self, u: Array) -> Any:
+        return self.value_given(self.source.value_at(u[: self.source.dimension]), u)
+
+    def __repr__(self) -> str:
+        own = ", and the unit's own scatter" if self.own else ""
+        return f"Posterior of {self.source.dimension} parameter(s){own}"
