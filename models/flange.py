@@ -1,7 +1,7 @@
 """Fatigue of a Formula SAE wheel flange: on which lap must it be replaced?
 
 After "Probabilidade de falha por fadiga em flange de roda automotiva". The car laps a figure of
-eight, and the flange sees one stress cycle for each turn of the wheel. Units are metres and pascals.
+eight, and the flange sees one stress cycle for each turn of the wheel. Units are m and Pa.
 """
 
 import jax.numpy as jnp

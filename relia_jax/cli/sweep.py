@@ -1,15 +1,14 @@
 """`relia sweep` and `relia solve-for`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
 
 import relia_jax as rj
-from relia_jax.cli import method_options as flags
-from relia_jax.cli.model_files import ModelArgument, ProblemOption, SetOption, load_problem
-from relia_jax.cli.output import JsonFlag, PlotOption, ReportOption, SeedOption, deliver
-from relia_jax.report.reliability_plots import plots_of
+from relia_jax.cli.analysing import command
+from relia_jax.reliability.methods import quick_method
+from relia_jax.reliability.results import ReliabilityResult
 
 NameArgument = Annotated[str, typer.Argument(help="A fixed input, or input.parameter.")]
 
@@ -28,96 +27,32 @@ def _values(
     return (np.geomspace if log else np.linspace)(*bounds, points or 11)
 
 
+@command(default_method=quick_method)
 def sweep(
-    model: ModelArgument,
-    varied: NameArgument,
+    problem: rj.Problem,
+    method: str,
+    options: dict[str, Any],
+    *,
+    name: NameArgument,
     values: Annotated[list[float] | None, typer.Argument(help="Or give --bounds.")] = None,
     bounds: Annotated[tuple[float, float] | None, typer.Option(metavar="LOW HIGH")] = None,
-    points: Annotated[
-        int | None, typer.Option(min=2, help="Values in the bounds; 11 by default.")
-    ] = None,
+    points: Annotated[int | None, typer.Option(min=2, help="11 by default.")] = None,
     log: Annotated[bool, typer.Option("--log", help="Space the values by ratio.")] = False,
-    method: flags.MethodOption = "form",
-    settings: SetOption = None,
-    name: ProblemOption = "problem",
-    seed: SeedOption = 0,
-    precision: flags.PrecisionOption = None,
-    max_evaluations: flags.BudgetOption = None,
-    samples: flags.SamplesOption = None,
-    design: flags.DesignOption = None,
-    starts: flags.StartsOption = None,
-    as_json: JsonFlag = False,
-    plot: PlotOption = None,
-    report: ReportOption = None,
-) -> None:
-    """The failure probability over a range of one input."""
-    options = flags.method_options(
-        method,
-        seed,
-        precision=precision,
-        max_evaluations=max_evaluations,
-        samples=samples,
-        design=design,
-        starts=starts,
-    )
-    problem = load_problem(model, settings, name)
-    result = rj.sweep(
-        problem, varied, _values(values, bounds, points, log), method=method, **options
-    )
-    deliver(
-        result,
-        subject=model,
-        as_json=as_json,
-        inputs=problem.tables(),
-        plots=plots_of(result),
-        plot=plot,
-        report=report,
-        seed=options.get("seed"),
-        trustworthy=result._sound,
-    )
+) -> ReliabilityResult:
+    """The failure probability over a range of one input. The default method is FORM."""
+    return rj.sweep(problem, name, _values(values, bounds, points, log), method=method, **options)
 
 
+@command(default_method=quick_method)
 def solve_for(
-    model: ModelArgument,
-    varied: NameArgument,
+    problem: rj.Problem,
+    method: str,
+    options: dict[str, Any],
+    *,
+    name: NameArgument,
     bounds: Annotated[tuple[float, float], typer.Option(metavar="LOW HIGH", help="Where to look.")],
     pf: Annotated[float | None, typer.Option(help="The target failure probability.")] = None,
     beta: Annotated[float | None, typer.Option(help="Or the target reliability index.")] = None,
-    method: flags.MethodOption = "form",
-    settings: SetOption = None,
-    name: ProblemOption = "problem",
-    seed: SeedOption = 0,
-    precision: flags.PrecisionOption = None,
-    max_evaluations: flags.BudgetOption = None,
-    samples: flags.SamplesOption = None,
-    design: flags.DesignOption = None,
-    starts: flags.StartsOption = None,
-    as_json: JsonFlag = False,
-    plot: PlotOption = None,
-    report: ReportOption = None,
-) -> None:
-    """The value of one input at which the failure probability meets a target."""
-    options = flags.method_options(
-        method,
-        seed,
-        precision=precision,
-        max_evaluations=max_evaluations,
-        samples=samples,
-        design=design,
-        starts=starts,
-    )
-    problem = load_problem(model, settings, name)
-    result = rj.solve_for(
-        problem, varied, bounds=bounds, pf=pf, beta=beta, method=method, **options
-    )
-    deliver(
-        result,
-        subject=model,
-        as_json=as_json,
-        inputs=problem.tables(),
-        plots=plots_of(result),
-        plot=plot,
-        report=report,
-        seed=options.get("seed"),
-        trustworthy=result._sound,
-    )
+) -> ReliabilityResult:
+    """The value of one input at which pf meets a target. The default method is FORM."""
+    return rj.solve_for(problem, name, bounds=bounds, pf=pf, beta=beta, method=method, **options)

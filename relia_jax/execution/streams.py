@@ -21,7 +21,7 @@ _WORD = np.uint64
 _INCREMENT = _WORD(0x9E3779B97F4A7C15)
 _EXPONENT_OF_ONE = _WORD(0x3FF << 52)
 _MANTISSA = _WORD((1 << 52) - 1)
-_DEGREE = 24
+_DEGREE = 23
 _OFFSET = 5.0
 
 
@@ -74,22 +74,27 @@ def _log(x: Array) -> Array:
     return exponent * math.log(2) + s * _polynomial([2 / (2 * k + 1) for k in range(8)], s * s)
 
 
-def _polynomial(coefficients: Any, x: Array) -> Array:
-    total = coefficients[-1]
-    for coefficient in coefficients[-2::-1]:
-        total = lax.add(lax.mul(total, x), coefficient)
-    return total
+def _polynomial(coefficients: list[float], x: Array) -> Array:
+    """By Estrin's scheme, whose short chains of operations a processor runs side by side."""
+    terms: list[Any] = coefficients
+    while len(terms) > 1:
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        terms = [lax.add(low, lax.mul(high, x)) for low, high in pairs] + terms[
+            len(terms) // 2 * 2 :
+        ]
+        x = lax.mul(x, x)
+    return terms[0]
 
 
 @cache
 def _quantile_polynomial() -> np.polynomial.Polynomial:
-    """u / (2 p - 1) as a function of t = (offset - log(4 p (1 - p))) ** -0.5."""
+    """(2 p - 1) / u as a function of t = (offset - log(4 p (1 - p))) ** -0.5."""
 
     def ratio(t: np.ndarray) -> np.ndarray:
         product = np.exp(_OFFSET - t**-2.0)
         centred = np.sqrt(1 - product)
         tails = product / (2 + 2 * centred)
-        return -np.vectorize(statistics.NormalDist().inv_cdf)(tails) / centred
+        return -centred / np.vectorize(statistics.NormalDist().inv_cdf)(tails)
 
     domain = [(_OFFSET + 35.4) ** -0.5, _OFFSET**-0.5]
     fit = np.polynomial.Chebyshev.interpolate(ratio, _DEGREE, domain)
@@ -102,7 +107,7 @@ def normal_quantile(p: Array) -> Array:
     fit = _quantile_polynomial()
     shift, stretch = fit.mapparms()
     t = 1 / jnp.sqrt(_OFFSET - _log(4 * p * (1 - p)))
-    return (2 * p - 1) * _polynomial(fit.coef.tolist(), shift + stretch * t)
+    return (2 * p - 1) / _polynomial(fit.coef.tolist(), shift + stretch * t)
 
 
 def normals(stream: Any, first: Any, samples: int, dimension: int) -> Array:

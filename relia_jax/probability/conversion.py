@@ -11,6 +11,9 @@ def as_input(name: str, value: Any) -> Any:
     """A `RandomInput`, or a float64 array for a fixed input."""
     if isinstance(value, RandomInput):
         return value
+    # A posterior holds all its draws; a problem needs only the smooth map that is fitted to them.
+    if hasattr(value, "as_input"):
+        return value.as_input()
     # numpyro is slow to import, and only one who has imported it can hold one of its objects.
     numpyro = sys.modules.get("numpyro.distributions")
     if numpyro is not None and isinstance(value, numpyro.Distribution):

@@ -7,6 +7,7 @@ the root of a polynomial.
 
 from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -58,14 +59,16 @@ def _solve(
 
 def gaussian_cholesky(
     distributions: Sequence[Distribution], labels: Sequence[str], pairs: np.ndarray, pearson: Array
-) -> Array:
+) -> Any:
     """The Cholesky factor of the Gaussian correlation between all elements of `distributions`.
 
     `labels` names those elements, and `pairs`, of shape (2, n), indexes them.
     """
     cholesky, limits = _solve(distributions, pairs, pearson)
-    if checks.is_traced(cholesky) or np.isfinite(cholesky).all():
+    if checks.is_traced(cholesky):
         return cholesky
+    if np.isfinite(cholesky).all():
+        return np.asarray(cholesky)
     for (i, j), value, (least, most) in zip(
         pairs.T, np.asarray(pearson), np.asarray(limits).T, strict=True
     ):

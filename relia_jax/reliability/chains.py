@@ -36,14 +36,13 @@ def _walk(
     """Chains that keep a normal distribution of std `width` where the margin is at most `level`.
 
     The proposal is Crank-Nicolson's, which keeps that normal distribution in any dimension. Its
-    stride adapts to the acceptance rate, and varies at random to suit thin and wide regions at once.
+    stride adapts to the acceptance rate, and varies at random to suit thin and wide regions alike.
     """
     level, width, first_stride = settings
     chains, dimension = seeds.shape
 
-    def step(state: tuple[Array, ...], index: Array) -> tuple[Any, Any]:
-        u, margin, modes, stride = state
-        noise = normals(stream, index * chains, chains, dimension + 1)
+    def step(state: tuple[Array, ...], given: tuple[Array, Array]) -> tuple[Any, Any]:
+        (u, margin, modes, stride), (index, noise) = state, given
         # Step 0 stays put, to evaluate the seeds without compiling the limit state twice.
         reach = jnp.minimum(1, stride * spread * jnp.exp(0.6 * noise[:, :1])) * (index > 0)
         proposed = jnp.sqrt(1 - reach**2) * u + width * reach * noise[:, 1:]
@@ -56,7 +55,8 @@ def _walk(
         return (u, margin, modes, jnp.minimum(stride, 4 / spread.min())), (u, margin, modes)
 
     start = seeds, jnp.zeros(chains), jnp.zeros((chains, len(problem.modes)), bool), first_stride
-    end, visited = jax.lax.scan(step, start, jnp.arange(_STEPS + 1))
+    noise = normals(stream, 0, (_STEPS + 1) * chains, dimension + 1).reshape(_STEPS + 1, chains, -1)
+    end, visited = jax.lax.scan(step, start, (jnp.arange(_STEPS + 1), noise))
     u, margin, modes = (part[1:].reshape(_STEPS * chains, *part.shape[2:]) for part in visited)
     return u, margin, end[3], weigh(problem, u, margin, modes, jnp.zeros(len(u)))
 

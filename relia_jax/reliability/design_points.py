@@ -44,7 +44,7 @@ class Candidate(NamedTuple):
     nearest_crossing: Any
     iterations: Any
     evaluations: Any
-    path: Any
+    start: Any
 
 
 def find_candidate(problem: Problem, start: Array, max_iterations: int) -> Candidate:
@@ -61,7 +61,7 @@ def find_candidate(problem: Problem, start: Array, max_iterations: int) -> Candi
         nearest_crossing=jnp.where(median < 0, found.nearest_survival, found.nearest_failure),
         iterations=found.iterations,
         evaluations=found.evaluations + len(probes),
-        path=found.path,
+        start=start,
     )
 
 

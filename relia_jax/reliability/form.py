@@ -10,7 +10,8 @@ import numpy as np
 from jax import Array
 
 from relia_jax._core import checks, normal
-from relia_jax._core.result import Table
+from relia_jax._core.result import Table, static
+from relia_jax.execution.packing import Packed
 from relia_jax.execution.streams import host_generator, stream_of
 from relia_jax.reliability import design_points, hlrf
 from relia_jax.reliability.problem import Problem, require_problem
@@ -34,13 +35,11 @@ class History(NamedTuple):
 
 
 class _Solution(NamedTuple):
-    """Kept on the device until it is asked for, since each transfer shows in a warm call."""
-
     alpha: Array
     cosines: Array
     values: list[Any]
     counts: Array  # iterations of the best start, and evaluations of all
-    path: Array
+    start: Array
     candidates: Array  # a row for each start: beta, then alpha
 
 
@@ -71,10 +70,22 @@ def solve(
         cosines=_cosines(frozen, best.alpha),
         values=_random_values(frozen, best.beta * best.alpha),
         counts=jnp.stack([best.iterations, candidates.evaluations.sum()]),
-        path=best.path,
+        start=best.start,
         candidates=jnp.column_stack([candidates.beta, candidates.alpha]),
     )
     return jnp.stack([normal.cdf(-beta), beta]), status, solution
+
+
+@partial(jax.jit, static_argnums=2)
+def _solve_packed(problem: Problem | Packed, starts: Array, max_iterations: int) -> Packed:
+    unpacked = problem.unpack() if isinstance(problem, Packed) else problem
+    answer, status, solution = solve.__wrapped__(unpacked, starts, max_iterations)
+    return Packed.of((jnp.append(answer, status), solution))
+
+
+@partial(jax.jit, static_argnums=2)
+def _path(problem: Problem, start: Array, max_iterations: int) -> Array:
+    return hlrf.path(problem.margin_at, start, max_iterations)
 
 
 @jax.jit
@@ -98,7 +109,12 @@ def _sensitivities(problem: Problem, beta: Array, alpha: Array) -> list[Array]:
 
 class FormResult(ReliabilityResult):
     problem: Problem
-    _solution: _Solution
+    _packed: Packed
+    _max_iterations: int = static()
+
+    @cached_property
+    def _solution(self) -> _Solution:
+        return self._packed.unpack()[1]
 
     @property
     def method(self) -> str:
@@ -117,7 +133,7 @@ class FormResult(ReliabilityResult):
         """alpha, the cosines or the values; their derivatives need a Hessian, so are on demand."""
         if isinstance(self.beta, jax.core.Tracer):
             return self._at_design_point(_differentiable_point)[index]
-        return to_host(self._solution[index])
+        return self._solution[index]
 
     @property
     def standard_point(self) -> Any:
@@ -148,22 +164,23 @@ class FormResult(ReliabilityResult):
 
     @property
     def iterations(self) -> Any:
-        return host_value(self._solution.counts)[..., 0][()]
+        return self._solution.counts[..., 0][()]
 
     @property
     def evaluations(self) -> Any:
         """Calls of the limit state over all starts; most also took its gradient."""
-        return host_value(self._solution.counts)[..., 1][()]
+        return self._solution.counts[..., 1][()]
 
     def _require_single(self, what: str) -> None:
         if checks.is_traced(self.beta) or np.ndim(self.beta):
             raise TypeError(f"The length of {what} varies, so it needs FORM outside jit and vmap.")
 
-    @property
+    @cached_property
     def history(self) -> History:
         """The iterations of the start that gave the answer, or else of the first start."""
         self._require_single("the history")
-        rows = np.asarray(self._solution.path)[: self.iterations]
+        rows = np.asarray(_path(self.problem, self._solution.start, self._max_iterations))
+        rows = rows[: self.iterations]
         return History(rows[:, :-1], np.linalg.norm(rows[:, :-1], axis=1), rows[:, -1])
 
     @cached_property
@@ -239,10 +256,16 @@ def starting_points(problem: Problem, starts: int | None, start: Any, seed: Any)
 
 
 def form_from(problem: Problem, points: Any, max_iterations: int = MAX_ITERATIONS) -> FormResult:
-    answer, status, solution = solve(problem, points, max_iterations)
-    pf, beta = host_value(answer)
+    packed = _solve_packed(problem._for_dispatch, points, max_iterations)
+    packed.vector = host_value(packed.vector)
+    pf, beta, status = packed.vector[:3]
     return FormResult(
-        pf=pf, beta=beta, status=host_value(status), problem=problem, _solution=solution
+        pf=pf,
+        beta=beta,
+        status=status.astype(np.int64),
+        problem=problem,
+        _packed=packed,
+        _max_iterations=max_iterations,
     )
 
 
@@ -257,8 +280,8 @@ def form(
     """Linearise the limit state at its most likely failure point.
 
     The search begins at the medians, or at `start`: a dict of input values or a `standard_point`.
-    With `starts` above 1 it also begins at scattered points, chosen by `seed`, and keeps the nearest
-    design point. `jax.jit`, `jax.vmap` and `jax.grad` work on the result.
+    With `starts` above 1 it also begins at scattered points, chosen by `seed`, and keeps the
+    nearest design point. `jax.jit`, `jax.vmap` and `jax.grad` work on the result.
     """
     require_problem(problem)
     points = starting_points(problem, starts, start, seed)

@@ -6,6 +6,7 @@ do not matter.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -48,7 +49,6 @@ class Search(NamedTuple):
     finished: Array
     nearest_failure: Array
     nearest_survival: Array
-    path: Array  # one row for each accepted point: its coordinates, then its margin
 
     @property
     def distance(self) -> Array:
@@ -119,48 +119,57 @@ def _accept(state: Search, u: Array, margin: Array, gradient: Array) -> Search:
     )
 
 
-def search(margin_at: Callable[[Array], Array], start: Array, max_iterations: int) -> Search:
-    """From `start` to a stationary point, if there is one to be reached.
+def _advance(margin_at: Callable[[Array], Array], state: Search) -> Search:
+    u = state.u + state.step
+    margin, gradient = value_and_gradient(margin_at, u)
+    usable = jnp.isfinite(margin) & jnp.isfinite(_length(gradient))
+    accepted = usable & ((state.iterations == 0) | _improves(state, u, margin))
+    rejected = state._replace(
+        step=state.step / 2,
+        halvings=state.halvings + 1,
+        finished=state.halvings >= jnp.where(state.stationary, 4, _MOST_HALVINGS),
+    )
+    chosen = jax.tree.map(
+        lambda yes, no: jnp.where(accepted, yes, no), _accept(state, u, margin, gradient), rejected
+    )
+    radius = _length(u)
+    return chosen._replace(
+        evaluations=state.evaluations + 1,
+        nearest_failure=jnp.minimum(state.nearest_failure, jnp.where(margin < 0, radius, jnp.inf)),
+        nearest_survival=jnp.minimum(
+            state.nearest_survival, jnp.where(margin > 0, radius, jnp.inf)
+        ),
+    )
 
-    A halved step counts as an iteration here, so that the cost is bounded.
+
+def _begin(start: Array) -> Search:
+    """The start is taken as a step from the origin, so an undefined start retreats toward it."""
+    zero, one, far, none = jnp.zeros_like(start), jnp.ones(()), jnp.full((), jnp.inf), jnp.int32(0)
+    return Search(zero, one, one, zero, start, one, none, none, none, jnp.array(False), far, far)
+
+
+def _going(state: Search, max_iterations: int) -> Array:
+    # A halved step counts as an iteration here, so that the cost is bounded.
+    return ~state.finished & (state.evaluations < max_iterations)
+
+
+def search(margin_at: Callable[[Array], Array], start: Array, max_iterations: int) -> Search:
+    """From `start` to a stationary point, if there is one to be reached."""
+    return jax.lax.while_loop(
+        lambda state: _going(state, max_iterations), partial(_advance, margin_at), _begin(start)
+    )
+
+
+def path(margin_at: Callable[[Array], Array], start: Array, max_iterations: int) -> Array:
+    """`search` again, with a row for each accepted point: its coordinates, then its margin.
+
+    It is kept apart because one large buffer makes XLA spread the loop over threads, which doubles
+    the time of a small solve.
     """
 
-    def advance(state: Search) -> Search:
-        u = state.u + state.step
-        margin, gradient = value_and_gradient(margin_at, u)
-        usable = jnp.isfinite(margin) & jnp.isfinite(_length(gradient))
-        accepted = usable & ((state.iterations == 0) | _improves(state, u, margin))
-        rejected = state._replace(
-            step=state.step / 2,
-            halvings=state.halvings + 1,
-            finished=state.halvings >= jnp.where(state.stationary, 4, _MOST_HALVINGS),
-        )
-        chosen = jax.tree.map(
-            lambda yes, no: jnp.where(accepted, yes, no),
-            _accept(state, u, margin, gradient)._replace(path=None),  # type: ignore[arg-type]
-            rejected._replace(path=None),  # type: ignore[arg-type]
-        )
-        radius = _length(u)
-        return chosen._replace(
-            evaluations=state.evaluations + 1,
-            nearest_failure=jnp.minimum(
-                state.nearest_failure, jnp.where(margin < 0, radius, jnp.inf)
-            ),
-            nearest_survival=jnp.minimum(
-                state.nearest_survival, jnp.where(margin > 0, radius, jnp.inf)
-            ),
-            # A rejected point is overwritten by the next one.
-            path=jax.lax.dynamic_update_index_in_dim(
-                state.path, jnp.append(u, margin), state.iterations, 0
-            ),
-        )
+    def record(carried: tuple[Search, Array]) -> tuple[Search, Array]:
+        state = _advance(margin_at, carried[0])
+        return state, carried[1].at[state.iterations - 1].set(jnp.append(state.u, state.margin))
 
-    zero, one, far, none = jnp.zeros_like(start), jnp.ones(()), jnp.full((), jnp.inf), jnp.int32(0)
-    path = jnp.zeros((max_iterations, start.size + 1))
-    # The start is taken as a step from the origin, so an undefined start retreats toward it.
-    first = Search(
-        zero, one, one, zero, start, one, none, none, none, jnp.array(False), far, far, path
-    )
-    return jax.lax.while_loop(
-        lambda state: ~state.finished & (state.evaluations < max_iterations), advance, first
-    )
+    first = _begin(start), jnp.zeros((max_iterations, start.size + 1))
+    return jax.lax.while_loop(lambda carried: _going(carried[0], max_iterations), record, first)[1]

@@ -1,7 +1,6 @@
 """How `analyze` chooses its methods and lets them check each other."""
 
 import math
-from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import closing
 from functools import partial
@@ -65,6 +64,8 @@ class Investigation:
         self.runs = [self.plain]
         self.proposal = mixture.centred(problem.dimension)
         self.scouting: Scouting | None = None
+        self.explorers: dict[str, tuple[Run, Any]] = {}
+        self.clouds: list[Cloud] = []
 
     @property
     def evaluations(self) -> int:
@@ -122,53 +123,70 @@ class Investigation:
             self.executor,
         )
 
-    def _explore(self, name: str, method: Callable[..., chains.Outcome]) -> list[Cloud]:
-        run, clouds = subset.repeated_run(name, self.size), []
+    def _explore(self, repeats: range) -> None:
+        """Add `repeats` of each explorer to the checks, and their failures to the clouds."""
         allowance = min(self.budget // (4 * _REPEATS), 200 * self.size)
-        if allowance < 2 * self.size:
-            return []
-        work = partial(method, self.problem, self._start(run), self.size, allowance)
-        with (
-            progress_bar(name, _REPEATS) as show,
-            closing(run_chunks(work, range(_REPEATS), self.executor)) as outcomes,
-        ):
-            for outcome in outcomes:
-                run.tally = run.tally.merged(outcome.tally)
-                clouds.append(outcome.cloud)
-                show(len(clouds), _REPEATS)
-        if run.tally.failures and run.tally.relative_error < self.answer.tally.relative_error:
-            self.answer = run
-        return clouds
+        for name, method in _EXPLORERS.items():
+            if allowance < 2 * self.size or len(repeats) * allowance > self.left:
+                return
+            if name not in self.explorers:
+                run = subset.repeated_run(name, self.size)
+                self.explorers[name] = run, self._start(run)
+            run, stream = self.explorers[name]
+            work = partial(method, self.problem, stream, self.size, allowance)
+            with (
+                progress_bar(name, repeats.stop) as show,
+                closing(run_chunks(work, repeats, self.executor)) as outcomes,
+            ):
+                for outcome in outcomes:
+                    run.tally = run.tally.merged(outcome.tally)
+                    self.clouds += [outcome.cloud] if len(outcome.cloud.u) else []
+                    show(run.tally.draws, repeats.stop)
+            if (
+                self.answer is self.plain
+                and run.tally.relative_error < self.plain.tally.relative_error
+            ):
+                self.answer = run
 
     def _rare_failure(self) -> None:
-        clouds = [c for name, method in _EXPLORERS.items() for c in self._explore(name, method)]
-        clouds = [cloud for cloud in clouds if len(cloud.u)]
-        if not clouds:
+        self._explore(range(_REPEATS))
+        if not self.clouds:
             self._nothing_found()
             return
+        self._finish(self._fit_proposal())
+        # Eight repeats make a blunt check. Sharpen it before giving up trust.
+        for first in range(_REPEATS, 5 * _REPEATS, _REPEATS):
+            if self.verdict()[0] == Status.OK:
+                return
+            self._explore(range(first, first + _REPEATS))
+        if any(compare(check, self.answer) == HIGHER for check in self.checks):
+            self._finish(self._fit_proposal())
+
+    def _fit_proposal(self) -> float:
+        """Fit a mixture to the failures found so far, and return its `log_second_moment`."""
         # Each half holds half of every run's chains, since a region may show in one run alone.
-        halves = [c.select(slice(len(c.u) // 2)) for c in clouds]
-        halves += [c.select(slice(len(c.u) // 2, None)) for c in clouds]
-        cloud, generator = mixture.pooled(halves), host_generator(fork(self.stream, 99))
-        unanchored = mixture.fit(cloud, None, generator)
-        hints = unanchored[0].means[np.argsort(-unanchored[0].weights, kind="stable")]
-        anchors = self._scout(hints[np.sort(np.unique(hints, axis=0, return_index=True)[1])])
-        options = [unanchored]
-        if anchors is not None:
+        halves = [cloud.select(slice(len(cloud.u) // 2)) for cloud in self.clouds]
+        halves += [cloud.select(slice(len(cloud.u) // 2, None)) for cloud in self.clouds]
+        cloud = mixture.pooled(halves)
+        options = [mixture.fit(cloud, None, host_generator(fork(self.stream, 99)))]
+        fitted = options[0][0]
+        if self.scouting is None:
+            hints = fitted.means[np.argsort(-fitted.weights, kind="stable")]
+            self._scout(hints[np.sort(np.unique(hints, axis=0, return_index=True)[1])])
+        if self.scouting is not None and self.scouting.anchors is not None:
             judging = cloud.select(slice(len(cloud.u) // 2, None))
-            guarded = mixture.blend((0.98, anchors), (0.02, self.proposal))
-            blends = [mixture.blend((s, guarded), (1 - s, unanchored[0])) for s in (0.2, 0.9)]
+            parts = [((share, self.scouting.anchors), (1 - share, fitted)) for share in (0.2, 0.8)]
+            blends = [mixture.blend(*pair) for pair in parts]
             options = [(blend, judging.log_second_moment(blend)) for blend in blends]
         self.proposal, second_moment = min(options, key=lambda option: option[1])
-        self._finish(second_moment)
+        return second_moment
 
     def _finish(self, log_second_moment: float) -> None:
         """Run whichever method promises the precision soonest."""
-        explorers = [run for run in self.runs[1:] if run.tally.failures]
+        explorers = [run for run, _ in self.explorers.values() if run.tally.failures]
         # A method can miss a region but cannot invent one, so the highest estimate is the guide.
         highest = max(explorers, key=lambda run: run.tally.pf)
         pf = max(highest.tally.pf, 1e-300)
-        weighted_cost = importance.samples_needed(log_second_moment, pf, self.precision)
         costs = {
             run: run.tally.evaluations * run.shortfall(self.precision)
             for run in explorers
@@ -177,53 +195,45 @@ class Investigation:
         costs[self.plain] = self._plain_cost(pf)
         rival = min(costs, key=lambda run: costs[run])
         # Importance sampling is favoured: it is unbiased, and independent of both explorers.
-        if weighted_cost <= max(min(3 * costs[rival], self.left), costs[rival]):
-            self._sample_by_weight(int(min(weighted_cost, self.left / 2)) + 4 * self.size)
-        elif rival is self.plain:
+        # It gives way if it takes far longer than promised while the rival is still affordable.
+        cost = importance.samples_needed(log_second_moment, pf, self.precision)
+        if cost <= max(min(3 * costs[rival], self.left), costs[rival]):
+            patience = max(4 * cost, costs[rival], 64 * self.size)
+            budget = int(patience) if patience + 1.5 * costs[rival] < self.left else self.left
+            last_chance = budget == self.left
+            self._sample_by_weight(int(min(cost, budget / 2)) + 4 * self.size, budget)
+            if last_chance or self.answer.shortfall(self.precision) <= 1:
+                return
+        if rival is self.plain:
             self.answer = self.plain
             self._sample_plainly(self.left, self.precision)
-        else:
-            run = subset.repeated_run(rival.method, self.size)
-            method, stream = _EXPLORERS[rival.method], self._start(run)
-            subset.repeat_until(
-                run,
-                method,
-                self.problem,
-                stream,
-                self.size,
-                self.left,
-                self.precision,
-                self.executor,
-            )
-            self.answer = run if run.tally.failures else rival
+            return
+        run = subset.repeated_run(rival.method, self.size)
+        method, stream = _EXPLORERS[rival.method], self._start(run)
+        subset.repeat_until(
+            run, method, self.problem, stream, self.size, self.left, self.precision, self.executor
+        )
+        self.answer = run if run.tally.failures else rival
 
-    def _sample_by_weight(self, least_draws: int) -> None:
+    def _sample_by_weight(self, least_draws: int, budget: int) -> None:
         run = importance.weighted_run(self.proposal, least_draws)
-        stream, earlier = self._start(run), self.answer
+        source = self.problem, self.proposal, self._start(run)
         try:
-            importance.sample_from(
-                run,
-                self.problem,
-                self.proposal,
-                stream,
-                self.size,
-                self.left,
-                self.precision,
-                self.executor,
-            )
+            importance.sample_from(run, *source, self.size, budget, self.precision, self.executor)
         finally:
-            self.answer = run if run.tally.failures else earlier
+            if run.tally.failures:
+                self.answer = run
 
     def _nothing_found(self) -> None:
         anchors = self._scout()
         if anchors is not None and np.min(np.linalg.norm(anchors.means, axis=1)) < 37:
             self.proposal = mixture.blend((0.98, anchors), (0.02, self.proposal))
-            self._sample_by_weight(min(4 * self.size, self.left))
+            self._sample_by_weight(min(4 * self.size, self.left), self.left)
         if not self.answer.tally.failures or self.answer is self.plain:
             self._sample_plainly(min(self.left, 2 * _PLAIN_CHUNKS * self.size), self.precision)
 
     def verdict(self) -> tuple[Status, tuple[float, float]]:
-        """What the checks say of the answer, and an interval that spans those that contradict it."""
+        """What the checks say of the answer, and an interval that spans any that dissent."""
         low, high = self.answer.interval
         if not self.answer.tally.pf:
             return Status.OK, binomial_interval(0, self.plain.tally.draws)

@@ -12,6 +12,7 @@ from relia_jax.reliability.fosm import fosm
 from relia_jax.reliability.importance import importance_sampling
 from relia_jax.reliability.lines import line_sampling
 from relia_jax.reliability.monte_carlo import monte_carlo
+from relia_jax.reliability.problem import Problem
 from relia_jax.reliability.results import ReliabilityResult
 from relia_jax.reliability.sorm import sorm
 from relia_jax.reliability.subset import subset_simulation
@@ -36,6 +37,14 @@ def find_method(method: str | Method) -> Method:
     if callable(method):
         return method
     return METHODS[checks.one_of("method", str(method).lower().replace("-", "_"), METHODS)]
+
+
+def quick_method(problem: Problem) -> str:
+    """FORM; but on a system it would count one mode only."""
+    gate = problem._layout.function.gate
+    if gate is None or len(problem.modes) == 1 or problem._numbers.selected_mode >= 0:
+        return "form"
+    return "system_form" if len(set(gate.fatal_modes)) == len(problem.modes) else "analyze"
 
 
 def options_of(verb: Method) -> set[str]:

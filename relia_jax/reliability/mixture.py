@@ -68,21 +68,27 @@ class Batch(NamedTuple):
 
 
 @partial(jax.jit, static_argnames="size")
-def _draw(problem: Problem, mixture: Mixture, stream: Array, first: Any, size: int) -> Batch:
+def _propose(mixture: Mixture, stream: Array, first: Any, size: int) -> Array:
     chance = uniforms(fork(stream, 1), first + jnp.arange(size))
     bounds = jnp.cumsum(mixture.weights)
     component = (chance[:, None] * bounds[-1] > bounds).sum(1)
-    noise = normals(stream, first, size, problem.dimension)
-    u = mixture.means[component] + mixture.stds[component] * noise
+    noise = normals(stream, first, size, mixture.means.shape[1])
+    return mixture.means[component] + mixture.stds[component] * noise
+
+
+@jax.jit
+def _judge(problem: Problem, mixture: Mixture, u: Array) -> Batch:
     margin, modes = margins_at(problem, u)
     log_weight = mixture.log_ratio(u, jnp)
-    return Batch(weigh(problem, u, margin, modes, log_weight), u, margin, log_weight)
+    return Batch(weigh(problem, u, margin, modes, log_weight), None, margin, log_weight)
 
 
 def draw(problem: Problem, mixture: Mixture, stream: Any, size: int, index: int) -> Batch:
     """Chunk number `index` of the stream's samples from `mixture`."""
-    batch = _draw(problem, mixture.padded(), stream, index * size, size)
-    return jax.tree.map(np.asarray, batch)
+    # Two calls, or XLA would draw each number again wherever the limit state uses it.
+    mixture = mixture.padded()
+    u = _propose(mixture, stream, index * size, size)
+    return jax.tree.map(np.asarray, _judge(problem, mixture, u)._replace(u=u))
 
 
 def tally_draw(problem: Problem, mixture: Mixture, stream: Any, size: int, index: int) -> Tally:
@@ -115,6 +121,14 @@ class Cloud(NamedTuple):
     def log_second_moment(self, mixture: Mixture) -> float:
         """log(pf (1 + v)), where v is the relative variance of one sample from `mixture`."""
         return float(np.logaddexp.reduce(np.log(self.weights + 1e-300) + mixture.log_ratio(self.u)))
+
+    def is_covered_by(self, mixture: Mixture) -> bool:
+        """False if a few points, in a region that `mixture` neglects, make most of the variance."""
+        ratios = mixture.log_ratio(self.u)
+        order = np.argsort(-ratios)
+        worst = order[np.cumsum(self.weights[order]) <= 0.2]
+        variance = Cloud(self.u, self.log_weight + ratios).weights
+        return bool(variance[worst].sum() < 0.9)
 
 
 def pooled(clouds: list[Cloud]) -> Cloud:
@@ -186,7 +200,8 @@ def fit(
         fitted = _components(training, _clusters(training, count, generator))
         options.append(blend((0.8, fitted), (0.2, anchors), guard))
         scores.append(judging.log_second_moment(options[-1]))
-        if (count > 4 and scores[-1] > previous - 0.3) or 20 * count > half:
+        settled = count > 4 and scores[-1] > previous - 0.3 and judging.is_covered_by(options[-1])
+        if settled or 20 * count > half:
             break
         previous = min(previous, scores[-1])
     best = int(np.argmin(scores))

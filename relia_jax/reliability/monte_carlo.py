@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from relia_jax._core import checks
+from relia_jax.execution.devices import wide_vectors
 from relia_jax.execution.streams import fork, normal_quantile, normals, stream_of
 from relia_jax.reliability import sampling
 from relia_jax.reliability.designs import checked_design, stratified_uniforms
@@ -46,21 +47,28 @@ def _counts(problem: Problem, u: Array, wanted: Any = True) -> Array:
     return jnp.concatenate([counts, (modes.T & failed).sum(1), (modes.T & wanted).sum(1)])
 
 
-@partial(jax.jit, static_argnames="block")
 def count_failures(problem: Problem, stream: Array, first: Any, samples: Any, block: int) -> Array:
     """`_counts` of the stream's samples from `first` on, drawn a block at a time."""
 
-    def add_block(index: Array, total: Array) -> Array:
-        u = normals(stream, first + index * block, block, problem.dimension)
-        return total + _counts(problem, u, index * block + jnp.arange(block) < samples)
+    def draw(index: Any) -> Array:
+        return normals(stream, first + index * block, block, problem.dimension).T
+
+    def add_block(index: Array, carried: tuple[Array, Array]) -> tuple[Array, Array]:
+        # Each block is drawn a trip ahead. Fused with the limit state, it would not vectorise.
+        u, total = carried
+        wanted = index * block + jnp.arange(block) < samples
+        return draw(index + 1), total + _counts(problem, u.T, wanted)
 
     nothing = jnp.zeros(2 + 2 * len(problem.modes), jnp.int64)
-    return jax.lax.fori_loop(0, -(-samples // block), add_block, nothing)
+    return jax.lax.fori_loop(0, -(-samples // block), add_block, (draw(0), nothing))[1]
 
 
-@jax.jit
-def _count_at(problem: Problem, uniforms: Array) -> Array:
-    return _counts(problem, normal_quantile(uniforms))
+@cache
+def _compiled_count() -> Any:
+    return jax.jit(count_failures, static_argnames="block", compiler_options=wide_vectors())
+
+
+_count_at = jax.jit(_counts)
 
 
 def _as_sums(counts: np.ndarray) -> Sums:
@@ -69,13 +77,13 @@ def _as_sums(counts: np.ndarray) -> Sums:
 
 
 def _random_chunk(problem: Problem, stream: Any, block: int, span: tuple[int, int]) -> Tally:
-    counts = np.asarray(count_failures(problem, stream, *span, block=block))
+    counts = np.asarray(_compiled_count()(problem, stream, *span, block=block))
     return Tally(span[1], span[1], counts[0], 0.0, _as_sums(counts), counts[0], 1.0)
 
 
 def _replicate(problem: Problem, stream: Any, design: str, size: int, index: int) -> Tally:
     uniforms = stratified_uniforms(design, fork(stream, index), size, problem.dimension)
-    counts = np.asarray(_count_at(problem, uniforms))
+    counts = np.asarray(_count_at(problem, normal_quantile(uniforms)))
     pf = counts[0] / size
     return Tally(1, size, counts[0], 0.0, _as_sums(counts / size), pf**2, pf)
 

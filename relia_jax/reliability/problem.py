@@ -16,6 +16,7 @@ from jax.scipy.linalg import solve_triangular
 
 from relia_jax._core import checks
 from relia_jax._core.result import Table, table_html, table_text
+from relia_jax.execution.packing import Packed
 from relia_jax.probability.base import Distribution, RandomInput
 from relia_jax.probability.conversion import as_input
 from relia_jax.reliability.correlation import Correlation, read_correlation
@@ -130,6 +131,12 @@ class Problem:
     @cached_property
     def _numbers(self) -> _Numbers:
         return jax.tree.unflatten(self._static[1], self._leaves)
+
+    @cached_property
+    def _for_dispatch(self) -> Problem | Packed:
+        """Packed if it is small and plain. Traced leaves stay apart, as only some have tangents."""
+        plain = all(isinstance(leaf, np.ndarray | np.generic) for leaf in self._leaves)
+        return Packed.of(self) if plain and sum(map(np.size, self._leaves)) <= 64 else self
 
     @property
     def limit_state(self) -> Callable[..., Any] | System:

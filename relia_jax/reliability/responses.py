@@ -34,12 +34,15 @@ def traced_response(problem: Problem, function: Callable[..., Any] | None) -> Tr
 
 
 @partial(jax.jit, static_argnames="function")
-def _evaluate(problem: Problem, function: TracedFunction | None, chances: Array) -> Array:
-    u = normal_quantile(chances)
+def _evaluate_at(problem: Problem, function: TracedFunction | None, u: Array) -> Array:
     if function is None:
         return problem._map(problem.margin_at, u)
     batch = function.batch_size(tuple(problem._slices))
     return map_rows(lambda point: function(problem.values_at(point)), u, batch)
+
+
+def _evaluate(problem: Problem, function: TracedFunction | None, chances: Array) -> Array:
+    return _evaluate_at(problem, function, normal_quantile(chances))
 
 
 def evaluate_chunks(

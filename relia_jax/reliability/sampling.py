@@ -148,10 +148,9 @@ def conclude(
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during sampling. `result` is the estimate so far."""
 
-    def __init__(self, result: SamplingResult) -> None:
-        status = result.status & ~int(Status.BUDGET_SPENT) | int(Status.INTERRUPTED)
-        self.result = replace(result, status=status)
-        super().__init__(f"Interrupted. So far: {self.result.headline}")
+    def __init__(self, result: ReliabilityResult) -> None:
+        self.result = result
+        super().__init__(f"Interrupted. So far: {result.headline}")
 
 
 @contextmanager
@@ -159,7 +158,9 @@ def interruptible(so_far: Callable[[], SamplingResult]) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        raise Interrupted(so_far()) from None
+        result = so_far()
+        status = result.status & ~int(Status.BUDGET_SPENT) | int(Status.INTERRUPTED)
+        raise Interrupted(replace(result, status=status)) from None
 
 
 def is_transformed(*arguments: Any) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from relia_jax._core import checks
 from relia_jax._core.result import Table, static
 from relia_jax.reliability import sampling
 from relia_jax.reliability.form import form
-from relia_jax.reliability.methods import Method, find_method, with_options
+from relia_jax.reliability.methods import Method, find_method, quick_method, with_options
 from relia_jax.reliability.problem import Problem
 from relia_jax.reliability.results import ReliabilityResult, Status, beta_of, number, pf_of
 from relia_jax.reliability.sweeps import SweepResult, sweep
@@ -48,9 +49,9 @@ class SolveResult(ReliabilityResult):
             return self.result._explain(status)
         if status == Status.TARGET_NOT_REACHED and np.isfinite(self.scan.pf).any():
             return (
-                f"No value of {self.name} was found with pf {self.target_pf:.4g}: within the bounds "
-                f"pf ranges from {number(self.scan.pf)}. Widen the bounds if the target lies "
-                "outside that range; otherwise pf jumps past it, or the method fails near it."
+                f"No value of {self.name} was found with pf {self.target_pf:.4g}: within the "
+                f"bounds pf ranges from {number(self.scan.pf)}. If the target lies outside that "
+                "range, widen the bounds. Otherwise pf jumps past it, or the method fails there."
             )
         return super()._explain(status)
 
@@ -94,7 +95,7 @@ def _beta_error(result: Any) -> float:
 def _close_in(
     solve_at: Callable[[float], Any], target: float, points: list[float], misses: list[float]
 ) -> tuple[float, Any]:
-    """The Illinois method, with bisection where beta is infinite. It stops at the sampling noise."""
+    """The Illinois method, with bisection where beta is infinite. It stops at sampling noise."""
     (a, b), (miss_a, miss_b) = points, misses
     for _ in range(_MOST_STEPS):
         straight = math.isfinite(miss_a - miss_b) and miss_a != miss_b
@@ -131,14 +132,16 @@ def solve_for(
     bounds: tuple[float, float],
     pf: float | None = None,
     beta: float | None = None,
-    method: str | Method = "form",
+    method: str | Method | None = None,
     **options: Any,
 ) -> SolveResult:
     """The value of `name` within `bounds` that gives the target `pf` or `beta`.
 
-    `options` go to the method. If no value does, `.value` is NaN and a warning says why.
+    `method` and `options` are as for `sweep`. If no value does, `.value` is NaN and a warning
+    says why.
     """
     sampling.require_concrete("solve_for", problem, bounds, pf, beta)
+    method = method or quick_method(problem)
     target, verb = target_index(pf, beta), with_options(method, options)
     ends = checks.finite("bounds", bounds)
     if ends.shape != (2,) or not ends[0] < ends[1]:
@@ -153,7 +156,12 @@ def solve_for(
     crossings = np.flatnonzero(np.sign(misses[:-1]) != np.sign(misses[1:]))
 
     def solve_at(point: float) -> Any:
-        return verb(problem.with_inputs({name: np.clip(back(point), *ends)}))
+        try:
+            return verb(problem.with_inputs({name: np.clip(back(point), *ends)}))
+        except sampling.Interrupted:
+            # One trial's pf would read as the answer; the scan shows where the answer lies.
+            status = scan.status | int(Status.INTERRUPTED)
+            raise sampling.Interrupted(replace(scan, status=status)) from None
 
     point, found, interval = math.nan, None, None
     if len(crossings):

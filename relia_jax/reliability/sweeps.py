@@ -14,7 +14,7 @@ from relia_jax._core.result import Table, static
 from relia_jax.execution.chunks import run_chunks
 from relia_jax.reliability import sampling
 from relia_jax.reliability.form import MAX_ITERATIONS, form, solve, starting_points
-from relia_jax.reliability.methods import Method, find_method, with_options
+from relia_jax.reliability.methods import Method, find_method, quick_method, with_options
 from relia_jax.reliability.problem import Problem, require_problem
 from relia_jax.reliability.results import ReliabilityResult, number, to_host
 from relia_jax.reliability.tracing import map_rows
@@ -24,7 +24,7 @@ _ROWS_SHOWN = 40
 
 
 class SweepResult(ReliabilityResult):
-    """An entry for each of `values`. `interval`, low and high, is None unless the method samples."""
+    """An entry for each of `values`. `interval`, low and high, is for sampling methods only."""
 
     values: Any
     interval: tuple[Any, Any] | None
@@ -99,14 +99,20 @@ def _sweep_by_form(problem: Problem, name: str, values: Any, options: dict[str, 
 
 
 def sweep(
-    problem: Problem, name: str, values: ArrayLike, *, method: str | Method = "form", **options: Any
+    problem: Problem,
+    name: str,
+    values: ArrayLike,
+    *,
+    method: str | Method | None = None,
+    **options: Any,
 ) -> SweepResult:
     """Solve `problem` with the input or `"input.parameter"` called `name` at each of `values`.
 
-    `options` go to the method. A sampling method uses one seed throughout, which keeps the curve
-    smooth.
+    The default method is FORM: `system_form` for a series system, and `analyze` for any other
+    system. `options` go to the method. Sampling uses one seed throughout, for a smooth curve.
     """
     require_problem(problem)
+    method = method or quick_method(problem)
     verb, checked = with_options(method, options), checks.finite("values", values)
     if checked.ndim == 0 or not len(checked):
         raise ValueError("values must be a list of at least one number.")
@@ -126,13 +132,23 @@ def sweep(
         )
     sampling.require_concrete("sweep by any method but FORM", problem, checked)
     problems = [problem.with_inputs({name: value}) for value in checked]
-    results: list[Any] = [verb(each) for each in problems]
+    results: list[Any] = []
+    try:
+        for each in problems:
+            results.append(verb(each))
+    except sampling.Interrupted as interruption:
+        results.append(interruption.result)
+        raise sampling.Interrupted(_gathered(name, checked[: len(results)], results)) from None
+    return _gathered(name, checked, results)
+
+
+def _gathered(name: str, values: np.ndarray, results: list[Any]) -> SweepResult:
     sampled = isinstance(results[0], sampling.SamplingResult)
     return SweepResult(
         pf=np.array([result.pf for result in results]),
         beta=np.array([result.beta for result in results]),
         status=np.array([result.status for result in results]),
-        values=checked,
+        values=values,
         interval=tuple(np.array([result.interval for result in results]).T) if sampled else None,
         name=name,
         _method=" and ".join(dict.fromkeys(result.method for result in results)),

@@ -181,7 +181,13 @@ class TracedFunction:
         return type(self), (self.source, self.shapes, self.role), {"token": self.token}
 
 
-def map_rows(function: Callable[[Any], Any], rows: Any, batch_size: int) -> Any:
-    if len(jax.tree.leaves(rows)[0]) <= batch_size:
+def map_rows(function: Callable[[Any], Any], rows: Array, batch_size: int) -> Any:
+    """`vmap` in batches. Padding the last one spares compiling a second size, as `lax.map` does."""
+    count = len(rows)
+    if count <= batch_size:
         return jax.vmap(function)(rows)
-    return jax.lax.map(function, rows, batch_size=batch_size)
+    batches = -(-count // batch_size)
+    size = -(-count // batches)
+    padded = jnp.concatenate([rows, rows[: batches * size - count]])
+    mapped = jax.lax.map(jax.vmap(function), padded.reshape(batches, size, *rows.shape[1:]))
+    return jax.tree.map(lambda out: out.reshape(batches * size, *out.shape[2:])[:count], mapped)

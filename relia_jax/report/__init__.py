@@ -14,6 +14,13 @@ _NAMES = {
         "plot_response",
         "plot_sweep",
     ],
+    "fatigue_plots": [
+        "plot_cycles",
+        "plot_damage_rates",
+        "plot_history",
+        "plot_rainflow_matrix",
+        "plot_spectrum",
+    ],
     "dynamics_plots": ["plot_envelope", "plot_map", "plot_mode_shape", "plot_scatter_convergence"],
 }
 _MODULES = {name: module for module, names in _NAMES.items() for name in names}

@@ -1,0 +1,29 @@
+PYTHON ?= $(shell for p in python3 python python3.14 python3.13 python3.12 python3.11; do \
+	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.installed
+
+.PHONY: demo test lint benchmark-tools
+
+demo: $(READY)
+	@$(BIN)/relia run flange
+	@printf '\nThe lap at which to replace the flange, if a failure probability of 0.4 is tolerated:\n\n'
+	@$(BIN)/relia solve-for flange laps --pf 0.4 --bounds 1 200
+
+test: $(READY)
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark-tools: $(READY)
+	$(BIN)/python -m pip install -q -e '.[benchmark]'
+
+$(READY): pyproject.toml
+	@test -n "$(PYTHON)" || { echo "relia_jax needs Python 3.11 or later. Name it: make PYTHON=..."; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q -e '.[test,lint]'
+	@touch $@

@@ -1,0 +1,98 @@
+"""What `run`, `sweep` and `solve-for` share: a model, a method with its options, and the ending."""
+
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from relia_jax.cli.model_files import ModelArgument, ProblemOption, SetOption, load_problem
+from relia_jax.cli.output import JsonFlag, PlotOption, ReportOption, SeedOption, deliver
+from relia_jax.reliability.methods import METHODS, find_method, options_of
+from relia_jax.reliability.problem import Problem
+from relia_jax.reliability.results import ReliabilityResult
+from relia_jax.reliability.sampling import Interrupted
+from relia_jax.report.reliability_plots import plots_of
+
+Analysis = Callable[..., ReliabilityResult]
+_METHOD_NAMES = ", ".join(name.replace("_", "-") for name in METHODS)
+
+
+def _method_options(method: str, seed: int, **flags: Any) -> dict[str, Any]:
+    """The keywords for `method`. A flag that it would ignore is refused."""
+    taken = options_of(find_method(method))
+    options = {name: value for name, value in flags.items() if value is not None}
+    for name in options.keys() - taken:
+        fitting = [other for other, verb in METHODS.items() if name in options_of(verb)]
+        message = f"--{name} does not apply to --method {method}; it goes with {', '.join(fitting)}"
+        raise ValueError(message.replace("_", "-") + ".")
+    return options | ({"seed": seed} if "seed" in taken else {})
+
+
+def command(default_method: Callable[[Problem], str]) -> Callable[[Analysis], Callable[..., None]]:
+    """Make a command of `analysis(problem, method, options, *, its own arguments)`."""
+
+    def decorate(analysis: Analysis) -> Callable[..., None]:
+        def shared(
+            *,
+            model: ModelArgument,
+            method: Annotated[str | None, typer.Option(help=f"One of: {_METHOD_NAMES}.")] = None,
+            settings: SetOption = None,
+            problem_name: ProblemOption = "problem",
+            seed: SeedOption = 0,
+            precision: Annotated[
+                float | None, typer.Option(help="Half the 95% interval over pf; 0.05 by default.")
+            ] = None,
+            max_evaluations: Annotated[
+                float | None, typer.Option(metavar="N", help="The most calls of the limit state.")
+            ] = None,
+            samples: Annotated[
+                float | None, typer.Option(metavar="N", help="For Monte Carlo: how many samples.")
+            ] = None,
+            design: Annotated[
+                str | None, typer.Option(help="For Monte Carlo: random, lhs or sobol.")
+            ] = None,
+            starts: Annotated[
+                int | None, typer.Option(help="For FORM and SORM: how many starts.")
+            ] = None,
+            as_json: JsonFlag = False,
+            plot: PlotOption = None,
+            report: ReportOption = None,
+            **own: Any,
+        ) -> None:
+            problem = load_problem(model, settings, problem_name)
+            method = method or default_method(problem)
+            options = _method_options(
+                method,
+                seed,
+                precision=precision,
+                max_evaluations=max_evaluations,
+                samples=samples,
+                design=design,
+                starts=starts,
+            )
+            try:
+                result = analysis(problem, method, options, **own)
+            except Interrupted as interruption:
+                # A part of a run must not replace the files of a whole one.
+                result, plot, report = interruption.result, None, None
+            deliver(
+                result,
+                subject=model,
+                as_json=as_json,
+                inputs=problem.tables(),
+                plots=plots_of(result),
+                plot=plot,
+                report=report,
+                seed=options.get("seed"),
+                trustworthy=result._sound,
+            )
+
+        model, *options, _ = inspect.signature(shared).parameters.values()
+        parameters = [model, *list(inspect.signature(analysis).parameters.values())[3:], *options]
+        shared.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        shared.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        shared.__doc__ = analysis.__doc__
+        return shared
+
+    return decorate
