@@ -87,9 +87,10 @@ def scaling():
         for points in (10**6, 10**7, 10**8):
             history = make(points)
             tracemalloc.start()
-            seconds = best_time(lambda history=history: fatigue.rainflow(history), 1)[0]
+            fatigue.rainflow(history)
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
+            seconds = best_time(lambda history=history: fatigue.rainflow(history), 1)[0]
             print(
                 f"{name}, {points:.0e}: {seconds / points * 1e9:.1f} ns, {peak / points:.1f} B each"
             )

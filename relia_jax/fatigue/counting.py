@@ -7,6 +7,7 @@ block of a signal is reduced by itself, many pairs at a time, and then what the 
 
 import array
 import os
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -73,38 +74,40 @@ class RainflowCounter:
             turns = _turns(block)
             return self._close(_Points(block[turns], turns + offset))
 
-        starts = range(0, values.size, _BLOCK)
-        if len(starts) > 1:
-            with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-                counted = list(pool.map(count, starts))
-        else:
-            counted = list(map(count, starts))
+        counted = _mapped(count, range(0, values.size, _BLOCK), values.size)
         self._closed += [closed for closed, _ in counted]
         self._open += [left for _, left in counted]
         self._samples += values.size
 
     def cycles(self) -> Cycles:
         """The cycles so far. More chunks may be added afterwards."""
-        late, left = self._close(_turning_points(_joined(self._open)))
+        self._open = [_turning_points(_joined(self._open))]
+        late, left = self._close(self._open[0])
         if self._repeat:
             last, last_count = self._close(_looped(left))[0], 1.0
         else:
             last, last_count = self._paired(left, slice(0, -1), slice(1, None)), 0.5
-        pairs = _joined([*self._closed, late, last])
-        counts = np.ones(pairs.starts.size)
-        counts[counts.size - last.starts.size :] = last_count
-        columns = [pairs.ranges, pairs.means, counts, pairs.starts, pairs.ends]
-        if (pairs.starts[1:] < pairs.starts[:-1]).any():
-            # Long runs are in order already, which a stable sort passes in linear time.
-            order = np.argsort(pairs.starts, kind="stable")
-            columns = [column.take(order) for column in columns]
-        return counted_cycles(*columns)
+        parts: Any = _Pairs._make(zip(*self._closed, late, last, strict=True))
+        starts = np.concatenate(parts.starts)
+        # Long runs are in order already, which a stable sort passes in linear time.
+        order = np.argsort(starts, kind="stable") if (starts[1:] < starts[:-1]).any() else None
+
+        def in_order(pieces: Any) -> np.ndarray:
+            column = np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
+            return column if order is None else column.take(order)
+
+        columns = [parts.ranges, parts.means, [starts], parts.ends]
+        ranges, means, starts, ends = _mapped(in_order, columns, self._samples)
+        counts = np.ones(starts.size)
+        first_of_last = starts.size - last.starts.size
+        counts[slice(first_of_last, None) if order is None else order >= first_of_last] = last_count
+        return counted_cycles(ranges, means, counts, starts, ends)
 
     def _close(self, points: _Points) -> tuple[_Pairs, _Points]:
         partners, left = _closed_pairs(points.values)
         first = np.flatnonzero(partners > 0)
         closed = self._paired(points, first, partners.take(first))
-        return closed, _Points(points.values.take(left), points.indices.take(left))
+        return closed, _picked(points, left)
 
     def _paired(self, points: _Points, first: Any, second: Any) -> _Pairs:
         a, b = points.values[first], points.values[second]
@@ -114,8 +117,16 @@ class RainflowCounter:
         )
 
 
-def _joined(parts: list[Any]) -> Any:
-    return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
+def _mapped(function: Callable[[Any], Any], items: Iterable[Any], samples: int) -> list[Any]:
+    """On threads if the signal is long, since NumPy lets go of the interpreter's lock."""
+    if samples <= _BLOCK:
+        return list(map(function, items))
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+        return list(pool.map(function, items))
+
+
+def _joined(parts: list[_Points]) -> _Points:
+    return _Points(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _turns(values: np.ndarray) -> np.ndarray:
@@ -135,8 +146,14 @@ def _turns(values: np.ndarray) -> np.ndarray:
 
 
 def _turning_points(points: _Points) -> _Points:
-    turns = _turns(points.values)
-    return _Points(points.values.take(turns), points.indices.take(turns))
+    return _picked(points, _turns(points.values))
+
+
+def _picked(points: _Points, places: np.ndarray) -> _Points:
+    """A signal that only grows or decays loses no points, and is too large to copy for nothing."""
+    if places.size == points.values.size:
+        return points
+    return _Points(points.values.take(places), points.indices.take(places))
 
 
 def _looped(residue: _Points) -> _Points:

@@ -63,7 +63,7 @@ def to_numbers(cells: np.ndarray, decimal: str) -> np.ndarray:
     """NaN for whatever is not a number."""
     values = np.empty(cells.size)
     for start in range(0, cells.size, 8192):
-        block = cells[start : start + 8192]
+        block = cells[start : start + 8192].tolist()
         try:
             values[start : start + 8192] = _plain_numbers(block, decimal)
         except ValueError:
@@ -71,17 +71,17 @@ def to_numbers(cells: np.ndarray, decimal: str) -> np.ndarray:
                 float(cell.translate(_TO_PYTHON[decimal]))
                 if _NUMBER[decimal].fullmatch(cell)
                 else np.nan
-                for cell in block.tolist()
+                for cell in block
             ]
     return values
 
 
-def _plain_numbers(cells: np.ndarray, decimal: str) -> np.ndarray:
+def _plain_numbers(cells: list[str], decimal: str) -> list[float]:
     """The quick way, which raises ValueError at anything unusual."""
-    if any((np.strings.find(cells, mark) >= 0).any() for mark in (_OTHER_MARK[decimal], "_")):
+    text = "|".join(cells)
+    if _OTHER_MARK[decimal] in text or "_" in text or text.count("|") >= len(cells):
         raise ValueError
-    with np.errstate(over="ignore"):
-        return (np.strings.replace(cells, ",", ".") if decimal == "," else cells).astype(np.float64)
+    return list(map(float, text.replace(",", ".").split("|") if decimal == "," else cells))
 
 
 def to_seconds(cells: list[str]) -> np.ndarray:

@@ -15,7 +15,8 @@ from relia_jax.io.table import DataTable
 
 _TEXT = np.dtypes.StringDType()
 _PADDING = " \t\r\n\x00\x1a\u00a0\u3000\ufeff"
-_BLOCK_ROWS = 20_000
+_BLOCK_CELLS = 50_000
+_NUMBER_STARTS = frozenset("0123456789+-")
 
 
 def read_table(
@@ -124,22 +125,27 @@ def _gather(
     rows: Iterator[list[str]], first_row: int, layout: Layout, delimiter: str | None
 ) -> tuple[np.ndarray, np.ndarray, list[int]]:
     """The cells, the numbers of their rows, and the numbers of blank and comment rows."""
-    grids, kept, skipped = [], [], []
-    while block := list(itertools.islice(rows, _BLOCK_ROWS)):
-        numbers = np.arange(first_row, first_row + len(block))
-        first_row += len(block)
-        for index, row in enumerate(block):
-            if len(row) != layout.width:
-                block[index] = _fitted(row, layout.width, delimiter, numbers[index])
-        grid = np.array(list(itertools.chain.from_iterable(block)), dtype=_TEXT)
-        grid = np.strings.strip(grid, _PADDING).reshape(len(block), layout.width)
-        keep = (grid != "").any(axis=1)
-        for index in np.flatnonzero(np.isin(grid[:, 0].astype("U1"), list("#%/!`"))).tolist():
-            keep[index] = not is_comment([str(grid[index, 0])])
-        grids.append(grid if keep.all() else grid[keep])
-        kept.append(numbers[keep])
-        skipped += numbers[~keep].tolist()
-    return np.concatenate(grids), np.concatenate(kept), skipped
+    grids, skipped, width = [], [], layout.width
+    block: list[str] = []
+    for number, row in enumerate(rows, first_row):
+        row = row if len(row) == width else _fitted(row, width, delimiter, number)
+        # Nearly every row starts with a digit or a sign, and needs no closer look.
+        if row[0][:1] not in _NUMBER_STARTS:
+            row = [cell.strip(_PADDING) for cell in row]
+            if is_comment(row) or not any(row):
+                skipped.append(number)
+                continue
+        block += row
+        if len(block) >= _BLOCK_CELLS:
+            grids.append(_packed(block))
+            block = []
+    grid = np.concatenate([*grids, _packed(block)]).reshape(-1, width)
+    numbers = np.arange(first_row, first_row + len(grid) + len(skipped))
+    return grid, np.delete(numbers, np.array(skipped, dtype=int) - first_row), skipped
+
+
+def _packed(block: list[str]) -> np.ndarray:
+    return np.array(list(map(str.strip, block, itertools.repeat(_PADDING))), dtype=_TEXT)
 
 
 def _fitted(row: list[str], width: int, delimiter: str | None, number: int) -> list[str]:

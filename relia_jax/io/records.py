@@ -199,8 +199,8 @@ def _rising_columns(table: DataTable, clocks: list[int]) -> list[int]:
     for number in numeric if len(numeric) > 1 and len(table) > 1 else []:
         hinted = _MAYBE_TIME.fullmatch(_bare(table, number)) or _is_counter(table, number)
         if number not in clocks and (hinted or (number == numeric[0] and not clocks)):
-            steps = np.diff(table._parsed(number))
-            steps = steps[np.isfinite(steps)]
+            values = table._parsed(number)
+            steps = np.diff(values[np.isfinite(values)])
             if (steps > 0).sum() > max(3 * (steps < 0).sum(), steps.size / 2):
                 found.append(number)
     return found

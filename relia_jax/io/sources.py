@@ -149,6 +149,8 @@ def _is_one_column(lines: list[str], decimal: str | None) -> bool:
         return False
     first = is_number.index(True)
     numbers = list(itertools.compress(lines, is_number))
+    if all(line.endswith(",") for line in numbers):
+        return False
     if decimal == "." or len(numbers) < 0.9 * (len(lines) - first) or "." in "".join(numbers):
         return False
     if decimal == "," or any(re.search(r",0\d", line) for line in numbers):

@@ -75,7 +75,10 @@ class DataTable:
         values = self._column(column)
         if values.dtype.kind == "f":
             return "number"
-        found = collections.Counter(map(cells.kind, _sample(values[values != ""])))
+        sample = _sample(values)
+        found = collections.Counter(
+            map(cells.kind, sample if all(sample) else _sample(values[values != ""]))
+        )
         del found["missing"]
         return max(("number", "time", "text"), key=found.__getitem__) if found else "empty"
 
@@ -132,6 +135,8 @@ class DataTable:
     def _decimal_mark(self, column: str | int) -> str:
         """By the column's own cells if they tell, otherwise by the other columns'."""
         raw = self._column(column)
+        if len(sampled := set(cells.decimal_marks(_sample(raw)))) == 1:
+            return sampled.pop()
         with_comma, with_point = (np.strings.find(raw, mark) >= 0 for mark in ",.")
         if own := cells.decimal_marks(_sample(raw[with_comma | with_point])):
             return collections.Counter(own).most_common(1)[0][0]

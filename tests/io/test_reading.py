@@ -161,6 +161,7 @@ def test_options_settle_doubts(saved):
     path = saved("12,5\n7,25\n9,5\n")
     assert io.read_table(path, decimal=",").numbers(1).tolist() == [12.5, 7.25, 9.5]
     assert io.read_table(path, delimiter=",").numbers(1).tolist() == [12, 7, 9]
+    assert io.read_history(saved("3,\n-4,\n5,\n")).values.tolist() == [3, -4, 5]
     assert io.read_table(saved("1,2\n" + CLEAN), skip_rows=1).names == ("time", "load")
     joined = io.read_history(saved(CLEAN.replace("1.0,40.0\n", "")), allow_gaps=True)
     assert (joined.duration, joined.notes[-1]) == (2.5, "Joined 1 gap(s), the first before row 4.")
