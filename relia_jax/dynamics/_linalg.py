@@ -23,12 +23,13 @@ class Eigenmodes(NamedTuple):
     """Mass-normalised modes, lowest first; the last axis of `vectors` counts them.
 
     `coupling` is the modal mass matrix less the identity. It is zero in value. Between repeated
-    frequencies it carries the derivatives that the vectors themselves do not have.
+    frequencies it carries the derivatives that the vectors themselves do not have. It is None
+    if the vectors are constant or known in closed form.
     """
 
     omega: Any
     vectors: Any
-    coupling: Any
+    coupling: Any = None
 
 
 def one_at_a_time(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -65,6 +66,19 @@ def _eigh(matrix: jax.Array) -> tuple[jax.Array, jax.Array]:
     return values, vectors
 
 
+def _repeated(flexibilities: jax.Array) -> jax.Array:
+    return clustered(flexibilities) & ~jnp.eye(len(flexibilities), dtype=bool)
+
+
+_any_lane = jax.custom_batching.custom_vmap(lambda flags: flags.any())
+_any_lane.def_vmap(lambda size, batched, flags: (_any_lane(flags), False))
+
+
+def any_repeated(omega: jax.Array) -> jax.Array:
+    """Whether any modes are coupled, in any lane of a `vmap`, so that a `cond` stays a branch."""
+    return _any_lane(_repeated(lax.stop_gradient(omega) ** -2))
+
+
 def rayleigh_ritz(stiffness: jax.Array, mass: jax.Array) -> Eigenmodes:
     """All modes of a small dense pair of matrices."""
     diagonal = lax.stop_gradient(jnp.diagonal(stiffness))
@@ -75,8 +89,7 @@ def rayleigh_ritz(stiffness: jax.Array, mass: jax.Array) -> Eigenmodes:
     values, rotation = _eigh(-flexibility)
     omega = lax.rsqrt(jnp.maximum(-values, -1e-15 * values[0]))
     rotation = rotation * omega
-    repeated = clustered(values) & ~jnp.eye(len(values), dtype=bool)
-    coupling = jnp.where(repeated, rotation.T @ flexibility @ rotation, 0.0)
+    coupling = jnp.where(_repeated(values), rotation.T @ flexibility @ rotation, 0.0)
     return Eigenmodes(omega, factor.T @ rotation, coupling)
 
 
@@ -109,5 +122,5 @@ def solve_blocks(factors: tuple[jax.Array, jax.Array], right: jax.Array) -> jax.
         return row[2].T @ value, value
 
     start = jnp.zeros_like(right[0])
-    halfway = lax.scan(forward, start, (right, lowers))[1]
+    halfway: jax.Array = lax.scan(forward, start, (right, lowers))[1]
     return lax.scan(backward, start, (halfway, inverses, lowers), reverse=True)[1]

@@ -64,10 +64,10 @@ def element_matrices(a: Any, b: Any, poisson: Any) -> tuple[Any, Any, Any, Any]:
 
 
 def gather(vectors: Any) -> Any:
-    """Each element's twelve freedoms: shape (elements, 12, columns)."""
+    """Each element's twelve freedoms: shape (12, elements, columns)."""
     nx, ny = vectors.shape[0] - 1, vectors.shape[1] - 1
-    corners = [vectors[i : i + nx, j : j + ny] for i, j in _CORNERS]
-    return namespace(vectors).concatenate(corners, axis=2).reshape(nx * ny, 12, vectors.shape[-1])
+    corners = [vectors[i : i + nx, j : j + ny].transpose(2, 0, 1, 3) for i, j in _CORNERS]
+    return namespace(vectors).concatenate(corners).reshape(12, nx * ny, vectors.shape[-1])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,18 +89,18 @@ class Mesh:
         return free
 
     def scatter(self, forces: Any) -> Any:
-        """Sum forces of shape (elements, 12, columns) onto the free freedoms."""
+        """Sum forces of shape (12, elements, columns) onto the free freedoms."""
         xp = namespace(forces)
-        forces = forces.reshape(self.nx, self.ny, 4, 3, forces.shape[-1])
+        forces = forces.reshape(4, 3, self.nx, self.ny, forces.shape[-1]).transpose(0, 2, 3, 1, 4)
         total = sum(
-            xp.pad(forces[:, :, corner], ((i, 1 - i), (j, 1 - j), (0, 0), (0, 0)))
+            xp.pad(forces[corner], ((i, 1 - i), (j, 1 - j), (0, 0), (0, 0)))
             for corner, (i, j) in enumerate(_CORNERS)
         )
         return total * self.free[..., None]
 
     def _entries(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Row and column of each entry of the element matrices, and which join free freedoms."""
-        own = gather(np.where(self.free, numbers, -1)[..., None])
+        own = gather(np.where(self.free, numbers, -1)[..., None]).swapaxes(0, 1)
         rows, columns = (part.ravel() for part in np.broadcast_arrays(own, own.mT))
         return rows, columns, (rows >= 0) & (columns >= 0)
 

@@ -37,14 +37,15 @@ class ElementSum(eqx.Module):
     element: Any
 
     def __matmul__(self, vectors: Any) -> Any:
-        return self.mesh.scatter(self.scale[:, None, None] * (self.element @ gather(vectors)))
+        forces = namespace(self.element, vectors).tensordot(self.element, gather(vectors), axes=1)
+        return self.mesh.scatter(self.scale[:, None] * forces)
 
     def project(self, basis: Any) -> Any:
         """`basis.T @ matrix @ basis`."""
-        local = gather(basis)
         if is_traced(basis) or basis.shape[-1] > 24:
             return _flat(basis).T @ _flat(self @ basis)
         # For a small fixed basis each element's share is worked out once for all samples.
+        local = gather(basis).swapaxes(0, 1)
         shares = local.mT @ (self.element @ local)
         return namespace(self).tensordot(self.scale, shares, axes=1)
 
@@ -118,7 +119,7 @@ def _traced_modes(equations: Equations, count: int) -> Eigenmodes:
         plain = jax.tree.map(np.asarray, (stiffness, mass))
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(plain)):
             return np.full((*free.shape, size), np.nan)
-        return Equations(*plain, np.zeros((*free.shape, 0))).modes(size).vectors
+        return Equations(plain[0], plain[1], np.zeros((*free.shape, 0))).modes(size).vectors
 
     start = jax.pure_callback(
         on_host,

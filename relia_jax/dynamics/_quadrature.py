@@ -65,7 +65,7 @@ def resolves(frequency: Any, resonances: Any, ratios: Any) -> Any:
     """Whether each resonance among the lines has a step within its half-width; warns if it can."""
     xp = namespace(frequency, resonances, ratios)
     lines = xp.asarray(frequency)
-    above = (lines < resonances[:, None]).sum(axis=1)
+    above = xp.searchsorted(lines, resonances)
     inside = (above > 0) & (above < lines.size)
     step = xp.diff(lines)[xp.clip(above - 1, 0, lines.size - 2)]
     needed = ratios * resonances

@@ -77,7 +77,7 @@ def lowest_modes(stiffness: Any, mass: Any, count: int, forces: np.ndarray) -> E
         if residual.size:
             higher, residual = ritz(residual)
             omega, vectors = np.concatenate([omega, higher]), np.hstack([vectors, residual])
-    return Eigenmodes(omega, vectors, np.zeros((len(omega), len(omega))))
+    return Eigenmodes(omega, vectors)
 
 
 def _residual_vectors(stiffness: Any, known: np.ndarray, static: np.ndarray) -> np.ndarray:

@@ -5,10 +5,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from relia_jax._core.checks import is_traced
 from relia_jax.dynamics._linalg import Eigenmodes
 from relia_jax.dynamics.damping import DampingTerms
 from relia_jax.signals.arrays import Values, namespace
+
+_SIGNS = np.array([1.0, -1.0])[:, None, None]
 
 
 class Transfer(eqx.Module):
@@ -24,16 +25,23 @@ class Transfer(eqx.Module):
         omega = self.modes.omega
         return omega * self.damping.modulus[0] ** 0.5 / (2 * np.pi), self.damping.ratios(omega)
 
-    def coordinates(self, frequency: Values) -> Values:
-        """Complex, with shape (coordinates, loads, lines). Acceleration adds the base's own."""
+    def parts(self, frequency: Values) -> Values:
+        """The coordinates' real and imaginary parts, with shape (coordinates, 2, loads, lines).
+
+        XLA vectorises these better than complex numbers. Acceleration adds the base's own.
+        """
         w = 2 * np.pi * frequency
-        values = self._displacements(w)
+        parts = self._displacements(w)
         if self.quantity == "velocity":
-            return values * (1j * w)
+            return -_SIGNS * w * parts[:, ::-1]
         if self.quantity == "acceleration":
-            base = np.eye(self.forces.shape[1])[:, :, None] * np.ones(w.size)
-            return namespace(values).concatenate([-values * w**2, base])
-        return values
+            base = np.eye(self.forces.shape[1])[:, None, :, None] * (_SIGNS > 0) * np.ones(w.size)
+            return namespace(parts).concatenate([-parts * w**2, base])
+        return parts
+
+    def coordinates(self, frequency: Values) -> Values:
+        parts = self.parts(frequency)
+        return parts[:, 0] + 1j * parts[:, 1]
 
     @property
     def splits(self) -> bool:
@@ -41,28 +49,31 @@ class Transfer(eqx.Module):
         return self.damping.hysteresis is None and self.quantity in ("stress", "displacement")
 
     def split_moment(self, frequency: Values, weights: Values) -> Values:
-        """The sum of `weights` (loads, lines) times the real cross-products of the coordinates.
+        """For each of `weights` (n, loads, lines), the sum of the coordinates' real products.
 
         With viscous damping, partial fractions give `Re(Hi conj(Hj))` exactly in terms of `|Hi|^2`
-        and `|Hj|^2`, so each mode is integrated once and no pair is. The value is exact for repeated
-        modes too, but the derivative there is not.
+        and `|Hj|^2`, so each mode is integrated once and no pair is. At repeated modes the value is
+        exact too, but the derivative is not.
         """
         xp = namespace(self, frequency, weights)
         square = (2 * np.pi * frequency) ** 2
         k, c = self.modes.omega[:, None] ** 2, self.damping.viscous(self.modes.omega)[:, None]
         gain = 1 / ((k - square) ** 2 + c**2 * square)
-        plain, raised = xp.split(gain @ xp.concatenate([weights, weights * square]).T, 2, axis=1)
-        plain, raised = ((part * self.forces) @ self.forces.T for part in (plain, raised))
+        sums = xp.tensordot(xp.stack([weights, weights * square]), gain, axes=(3, 1))
+        plain, raised = (
+            sums[..., None] * (self.forces.T[:, :, None] * self.forces.T[:, None])
+        ).sum(2)
         gap, both = k - k.T, c + c.T
         half = ((both * c - gap) * k * plain + gap * raised) / (gap**2 + both * (k * c.T + k.T * c))
-        return half + half.T
+        return half + half.mT
 
     def _displacements(self, w: Values) -> Values:
         omega, (storage, loss) = self.modes.omega[:, None, None], self.damping.modulus
         real = storage * omega**2 - w**2
         imaginary = loss * omega**2 + self.damping.viscous(self.modes.omega)[:, None, None] * w
-        if not is_traced(self, w):
-            return self.forces[:, :, None] / (real + 1j * imaginary)
+        if self.modes.coupling is None:
+            gain = self.forces[:, :, None] / (real**2 + imaginary**2)
+            return namespace(gain).stack([real * gain, -imaginary * gain], axis=1)
 
         # The equations are diagonal in value, so solving them is a division. Their derivative is
         # not, between repeated modes; `apply` states it, and is never run for the value alone.
@@ -71,16 +82,15 @@ class Transfer(eqx.Module):
         root = mass / 2 - mass @ mass / 8
         friction = self.damping.mass * mass + (modal + modal[:, None]) / 2 * root
 
-        # Real and imaginary parts are kept apart, in a symmetric form; XLA vectorises that well.
-        def apply(parts: tuple[Values, Values]) -> tuple[Values, Values]:
-            a = [real * part - w**2 * jnp.tensordot(mass, part, axes=1) for part in parts]
-            b = [imaginary * part + w * jnp.tensordot(friction, part, axes=1) for part in parts]
-            return a[0] - b[1], -b[0] - a[1]
+        # The imaginary equations change sign, which makes the real system symmetric.
+        def apply(parts: Values) -> Values:
+            inertia, drag = (jnp.tensordot(matrix, parts, axes=1) for matrix in (mass, friction))
+            a, b = real[:, None] * parts - w**2 * inertia, imaginary[:, None] * parts + w * drag
+            return a * _SIGNS - b[:, ::-1]
 
-        def divide(_: object, parts: tuple[Values, Values]) -> tuple[Values, Values]:
-            (p, q), size = parts, 1 / (real**2 + imaginary**2)
-            return (real * p - imaginary * q) * size, -(imaginary * p + real * q) * size
+        def divide(_: object, parts: Values) -> Values:
+            mixed = real[:, None] * parts * _SIGNS - imaginary[:, None] * parts[:, ::-1]
+            return mixed / (real**2 + imaginary**2)[:, None]
 
-        right = jnp.broadcast_to(self.forces[:, :, None], (*self.forces.shape, w.size))
-        sides = right, jnp.zeros_like(right)
-        return lax.complex(*lax.custom_linear_solve(apply, sides, divide, symmetric=True))
+        right = self.forces[:, None, :, None] * (_SIGNS > 0) * jnp.ones(w.size)
+        return lax.custom_linear_solve(apply, right, divide, symmetric=True)

@@ -75,7 +75,7 @@ class _Separable(eqx.Module):
         points = on_structure("A point", points, sides)
         xp = namespace(self, points, loads)
 
-        usable = np.ones(series.mean.shape, dtype=bool)
+        usable: np.ndarray = np.ones_like(series.mean, dtype=bool)
         if excited_only and not any(isinstance(load, PointForce) for load in loads):
             usable = np.abs(series.mean) > 1e-9
         limit = min(usable.any(axis=1).sum(), _BEAM_TERMS // 4) if usable.shape[1] == 1 else 1000

@@ -62,7 +62,7 @@ def load_patterns(loads: Any, sides: Sequence[Any]) -> tuple[Load, ...]:
     for load in loads if isinstance(loads, list | tuple) else [loads]:
         if not isinstance(load, Load):
             raise TypeError(
-                f"loads must be PointForce(...), Pressure() or BaseAcceleration(), not {load!r:.60}."
+                f"A load is a PointForce, Pressure() or BaseAcceleration(), not {load!r:.60}."
             )
         if isinstance(load, BaseAcceleration) and load.influence is not None:
             raise ValueError("influence is for your own matrices: use BaseAcceleration() here.")

@@ -119,13 +119,13 @@ class Plate(eqx.Module):
         stiffness, mass, pressure, _ = self._element()
         rigidity = (self.youngs_modulus * self.thickness**3 * ones).ravel()
         inertia = (self.density * self.thickness * ones).ravel()
-        columns = [np.zeros((ones.size, 12, 0))]
+        columns = [np.zeros((12, ones.size, 0))]
         for load in loads:
             if isinstance(load, PointForce):
                 scale, forces = self._point_force(load.position)
             else:
                 scale, forces = (ones.ravel() if isinstance(load, Pressure) else -inertia), pressure
-            columns.append(scale[:, None, None] * forces[:, None])
+            columns.append(forces[:, None, None] * scale[:, None])
         return Equations(
             ElementSum(grid, rigidity, stiffness),
             ElementSum(grid, inertia, mass),
@@ -144,9 +144,9 @@ class Plate(eqx.Module):
         """The deflections of `vectors`, their stresses per `E h`, and the loads' work on them."""
         xp = namespace(self, vectors, equations)
         recovery = self._element()[3]
-        stress = namespace(recovery, vectors).matmul(recovery, gather(vectors))
+        stress = namespace(recovery, vectors).tensordot(recovery, gather(vectors), axes=1)
         work = xp.tensordot(equations.forces, vectors, axes=((0, 1, 2), (0, 1, 2)))
-        return vectors[:, :, 0], stress.reshape(*self.mesh, 3, -1), work
+        return vectors[:, :, 0], stress.swapaxes(0, 1).reshape(*self.mesh, 3, -1), work
 
     def _model(
         self,

@@ -67,8 +67,8 @@ class ReducedPlate(eqx.Module):
     ) -> Self:
         """A copy whose fixed basis gives `measure` within `tolerance` on all of `samples`.
 
-        It grows by the directions that the samples' own modes miss most. Check it with `error` on
-        fresh samples, which fare a little worse than these.
+        It grows by the directions that the samples' own modes miss most. Fresh samples fare worse
+        than these, so it aims at half the tolerance; check it on some with `error`.
         """
         tolerance = float(checks.probability("tolerance", tolerance))
         variants = _variants(samples)
@@ -84,9 +84,10 @@ class ReducedPlate(eqx.Module):
         reduced, added = self, 0
         while True:
             worst = np.abs(reduced._errors(measure, variants, exact, rebuild=False)).max()
-            if worst <= tolerance:
+            exhausted = added >= directions.shape[1]
+            if worst <= (tolerance if exhausted else tolerance / 2):
                 return reduced
-            if added >= directions.shape[1]:
+            if exhausted:
                 raise ValueError(
                     f"With {reduced.size} vectors the error is still {worst:.2%}. Reduce the plate "
                     "on more modes, or allow a larger tolerance."
@@ -105,7 +106,7 @@ class ReducedPlate(eqx.Module):
     def _full(self, measure: Measure, variants: list[dict]) -> tuple[np.ndarray, list[np.ndarray]]:
         """`measure` on the full model, and each variant's modes, weighted as they deflect."""
         values, snapshots = [], []
-        # Enough modes that those left out are static to about 1e-5 in the band of the first ones.
+        # Enough modes that those left out are as good as static in the band of the first ones.
         count = min(3 * self.count + 10, int(self.plate._grid.free.sum()))
         for changes in variants:
             plate = self._changed(changes)

@@ -1,6 +1,7 @@
 """The stationary random response of a linear structure."""
 
 import warnings
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -9,6 +10,7 @@ import numpy as np
 from relia_jax._core import checks
 from relia_jax.dynamics import _quadrature
 from relia_jax.dynamics._excitation import Excitation
+from relia_jax.dynamics._linalg import any_repeated
 from relia_jax.dynamics._transfer import Transfer
 from relia_jax.signals import Spectrum
 from relia_jax.signals.arrays import Values, namespace, power, ratio
@@ -45,23 +47,23 @@ class Response(Process):
         """Each output's spectral moment, in Hz."""
         order = checks.non_negative("order", order)
         xp = namespace(self, order)
+        moments = xp.maximum((self._projected(order) * self._shapes).sum(axis=-1), 0.0)
         if not order.ndim:
-            return xp.maximum((self._projected(order) * self._shapes).sum(axis=-1), 0.0)
-        moments = xp.stack([self.moment(one) for one in order.ravel()], axis=-1)
+            return moments[0]
+        # An array of orders broadcasts against the outputs, as it does for a Spectrum.
         picks = np.arange(order.size).reshape(order.shape)[..., None] == np.arange(order.size)
-        return (moments * picks).sum(axis=-1)
+        return (xp.moveaxis(moments, 0, -1) * picks).sum(axis=-1)
 
     def cross_moment(self, order: Values) -> Values:
-        """Moments of the co-spectra between components; order 0 gives their covariance matrix."""
+        """Moments of the co-spectra between components; order 0 gives their covariance matrix.
+
+        The axes of an array of orders come first.
+        """
         order = checks.non_negative("order", order)
-        if order.ndim:
-            raise ValueError("order must be one number.")
         self._need_components()
-        left, right = self._projected(order), self._shapes
-        if checks.is_traced(left, right):
-            # XLA fuses this, where it would make a call for each small matrix product.
-            return (left[..., :, None, :] * right[..., None, :, :]).sum(axis=-1)
-        return left @ right.mT
+        left = self._projected(order)
+        moments = namespace(left).einsum("k...im,...jm->k...ij", left, self._shapes, optimize=True)
+        return moments.reshape(order.shape + moments.shape[1:])
 
     def spectrum(self, frequency: Values = None) -> Spectrum:
         """Each output's PSD, by default on lines that trace every resonance."""
@@ -98,33 +100,51 @@ class Response(Process):
         return values, self._excitation.weigh(values, frequency)
 
     def _projected(self, order: Values) -> Values:
-        """The shapes times the moments between the modes, which are integrated once for all."""
-        whole = not checks.is_traced(order) and order % 1 == 0
-        weights = self._weights * (
-            self._nodes ** int(order) if whole else power(self._nodes, order)
-        )
-        parts = self._transfer, self._excitation, self._nodes, weights
+        """For each order, the shapes times the moments between the modes."""
+        xp, orders = namespace(self, order), order.ravel()
+        if not checks.is_traced(order) and (order % 1 == 0).all():
+            factors = xp.stack([self._nodes ** int(one) for one in orders])
+        else:
+            factors = xp.where(orders[:, None] == 0, 1.0, power(self._nodes, orders[:, None]))
+        parts = self._transfer, self._excitation, self._nodes, (self._weights * factors)[:, None]
         if self._transfer.splits and self._excitation.independent:
-            moments = (_by_mode_with_derivatives if checks.is_traced(parts) else _by_mode)(*parts)
+            moments = (_by_mode if self._transfer.modes.coupling is None else _by_mode_or_pair)(
+                *parts
+            )
         else:
             moments = _by_pair(*parts)
-        return namespace(self._shapes, moments).tensordot(self._shapes, moments, axes=1)
+        rows = self._shapes.reshape(-1, self._shapes.shape[-1])
+        return xp.matmul(rows, moments).reshape(len(orders), *self._shapes.shape)
 
 
 def _by_pair(transfer: Transfer, excitation: Excitation, nodes: Values, weights: Values) -> Values:
-    """The moments between the coordinates, by integrating each pair."""
-    values = transfer.coordinates(nodes)
-    weighed = (excitation.weigh(values, nodes) * weights).reshape(len(values), -1)
-    values = values.reshape(len(values), -1)
-    return weighed.real @ values.real.T + weighed.imag @ values.imag.T
+    """The moments between the coordinates for each of `weights`, by integrating each pair."""
+    xp, parts = namespace(transfer, excitation, nodes, weights), transfer.parts(nodes)
+    if excitation.independent:
+        weighed, weights = parts, weights * excitation.densities(nodes)
+    else:
+        values = excitation.weigh(parts[:, 0] + 1j * parts[:, 1], nodes)
+        weighed = xp.stack([values.real, values.imag], axis=1)
+    right = parts.reshape(len(parts), -1).T
+    return xp.stack([(weighed * one).reshape(len(parts), -1) @ right for one in weights])
 
 
 def _by_mode(transfer: Transfer, excitation: Excitation, nodes: Values, weights: Values) -> Values:
     return transfer.split_moment(nodes, excitation.densities(nodes) * weights)
 
 
-_by_mode_with_derivatives = jax.custom_jvp(_by_mode)
-_by_mode_with_derivatives.defjvp(lambda primals, tangents: jax.jvp(_by_pair, primals, tangents))
+_by_mode_or_pair = jax.custom_jvp(_by_mode)
+
+
+@_by_mode_or_pair.defjvp
+def _(primals: tuple, tangents: tuple) -> tuple:
+    """Only repeated modes need the derivative by pairs, which costs several times more."""
+    repeated = any_repeated(primals[0].modes.omega)
+
+    def moments(*parts: Any) -> Values:
+        return jax.lax.cond(repeated, jax.checkpoint(_by_pair), _by_mode, *parts)
+
+    return jax.jvp(moments, primals, tangents)
 
 
 def _own_weights(frequency: Values, transfer: Transfer, excitation: Excitation) -> Values:

@@ -34,7 +34,7 @@ def oscillator(
         raise ValueError("frequency and mass must each be one number. Use jax.vmap for several.")
     scale = mass[None] ** -0.5
     return ModalModel(
-        Eigenmodes(2 * np.pi * frequency[None], scale, np.zeros((1, 1))),
+        Eigenmodes(2 * np.pi * frequency[None], scale),
         None if stress is None else checks.finite("stress", stress)[..., None] * scale,
         (-mass * scale if base else scale)[None],
         np.array([float(base)]),
@@ -68,7 +68,8 @@ def from_modes(
     `participation` (modes, loads) is each unit load's work on each shape. `modal_mass` is 1 for
     mass-normalised shapes. The static solutions (..., loads) correct for the modes left out.
     For base excitation `participation` is minus the solver's participation factor times
-    `modal_mass`, and `base` (..., loads) is each displacement output's rigid motion.
+    `modal_mass`, and `base` (..., loads) is each displacement output's rigid motion; with no
+    `displacement`, it is 1 for each load that moves the base and 0 for the others.
     """
     frequencies = checks.finite("frequencies", frequencies)
     if frequencies.ndim != 1 or not frequencies.size:
@@ -83,10 +84,8 @@ def from_modes(
     modal_mass = checks.positive("modal_mass", modal_mass)
     if modal_mass.ndim:
         _shaped("modal_mass", modal_mass, (count,), "one value for each mode")
-    if displacement is None and (stress is None or base is not None):
-        raise ValueError(
-            "Give displacement=" + (" with base=." if base is not None else " or stress=.")
-        )
+    if displacement is None and stress is None:
+        raise ValueError("Give displacement= or stress=.")
 
     scale = modal_mass**-0.5 * np.ones(count)
     omega, forces = 2 * np.pi * frequencies, participation * scale[:, None]
@@ -118,11 +117,12 @@ def from_modes(
         xp = namespace(omega, forces)
         omega = xp.concatenate([omega, stiff * np.ones(loads)])
         forces = xp.concatenate([forces, stiff * np.eye(loads)])
+    moving = () if displacement is None else displacement.shape[:-1]
     return ModalModel(
-        Eigenmodes(omega, displacement, np.zeros((len(omega), len(omega)))),
+        Eigenmodes(omega, displacement),
         stress,
         forces,
-        np.zeros(loads) if base is None else by_load("base", base, displacement.shape[:-1]),
+        np.zeros(loads) if base is None else by_load("base", base, moving),
         damping_terms(damping, count),
         count=count,
     )

@@ -48,8 +48,8 @@ def shear_amplitude(stress: Any, *, duration: Values = None, method: str = "hull
         raise ValueError('A random stress has only method="hull". The ellipse needs a history.')
     if duration is None:
         raise ValueError("Give duration=, the time for which the random stress acts.")
-    moments = [stress.cross_moment(order) for order in range(3)]
-    return gaussian_shear_amplitude(*moments, checks.positive("duration", duration))
+    moments = stress.cross_moment(np.arange(3))
+    return gaussian_shear_amplitude(moments, checks.positive("duration", duration))
 
 
 def _hydrostatic(stress: Any, mean: Values) -> Values:
@@ -115,11 +115,10 @@ def crossland_index(
     tension = checks.positive("tension_limit", tension_limit)
     amplitude = shear_amplitude(stress, duration=duration, method=method)
     if _is_random(stress):
-        moments = [stress.cross_moment(order) for order in range(3)]
-        weights = hydrostatic_map(moments[0].shape[-1])
-        moments = [project(moment, np.outer(weights, weights)) for moment in moments]
-        moments = [namespace(moment).maximum(moment, 0.0) for moment in moments]
-        largest = largest_value(*moments, checks.positive("duration", duration))[0]
+        moments = stress.cross_moment(np.arange(3))
+        weights = hydrostatic_map(moments.shape[-1])
+        moments = namespace(moments).maximum(project(moments, np.outer(weights, weights)), 0.0)
+        largest = largest_value(moments, checks.positive("duration", duration))[0]
     else:
         history = _history(stress)
         largest = (history @ hydrostatic_map(history.shape[-1])).max(axis=-1)

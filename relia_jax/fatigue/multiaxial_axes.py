@@ -42,6 +42,6 @@ def _jacobi(matrices: jax.Array) -> tuple[jax.Array, jax.Array]:
 
     flat = jnp.moveaxis(matrices.reshape(-1, size, size), 0, -1)
     state = jnp.concatenate([flat, jnp.broadcast_to(jnp.eye(size)[..., None], flat.shape)], axis=1)
-    state = lax.scan(rotate, state, np.tile(pairs, (sweeps, 1)))[0]
+    state = lax.scan(rotate, state, jnp.tile(pairs, (sweeps, 1)))[0]
     values = (state[:, :size] * state[:, size:]).sum(axis=1)
     return values.T.reshape(matrices.shape[:-1]), state[:, size:].T.reshape(matrices.shape)

@@ -1,5 +1,6 @@
 """The expected prismatic hull of a Gaussian stress, after Lambert, Pagnacco and Khalij."""
 
+import functools
 import math
 
 import numpy as np
@@ -23,9 +24,12 @@ def _root(value: Values) -> Values:
     return xp.where(empty, 0.0, xp.sqrt(xp.where(empty, 1.0, value)))
 
 
-def largest_value(m0: Values, m1: Values, m2: Values, duration: Values) -> tuple[Values, Values]:
-    """Mean and variance of a Gaussian process's largest value, by Preumont's Gumbel law."""
-    xp = namespace(m0, m1, m2, duration)
+def largest_value(moments: Values, duration: Values) -> tuple[Values, Values]:
+    """Mean and standard deviation of a Gaussian process's largest value, by Preumont's Gumbel law.
+
+    The first axis of `moments` holds the orders 0, 1 and 2.
+    """
+    xp, (m0, m1, m2) = namespace(moments, duration), moments
     square_rate = ratio(m2, m0)
     crossings = duration * _root(square_rate)
     width = _root(1 - ratio(ratio(m1, m0) ** 2, square_rate))
@@ -34,7 +38,7 @@ def largest_value(m0: Values, m1: Values, m2: Values, duration: Values) -> tuple
     for_scale = xp.where(narrow, 7 * width, 4.05) * crossings
     mode = xp.sqrt(2 * xp.log(xp.maximum(for_mode, math.exp(_MODE_FLOOR))))
     scale = 1 / xp.sqrt(2 * xp.log(xp.maximum(for_scale, math.exp(_SCALE_FLOOR))))
-    return _root(m0) * (mode + np.euler_gamma * scale), m0 * (math.pi * scale) ** 2 / 6
+    return _root(m0) * (mode + np.euler_gamma * scale), _root(m0) * scale * (math.pi / math.sqrt(6))
 
 
 def _variance_of_square(mean: Values, std: Values) -> Values:
@@ -42,31 +46,41 @@ def _variance_of_square(mean: Values, std: Values) -> Values:
     return std**2 * (4 * mean**2 + std * (_SKEW * mean + 4.4 * std))
 
 
-def gaussian_shear_amplitude(m0: Values, m1: Values, m2: Values, duration: Values) -> Values:
-    """`E[sqrt(J2a)]` from the stress's cross moments, each (..., components, components)."""
-    xp = namespace(m0, m1, m2, duration)
-    deviator = deviator_map(m0.shape[-1])
+@functools.cache
+def _mean_of_gumbel() -> np.polynomial.Polynomial:
+    """A Gumbel variable's mean in terms of its square's standard deviation, for a mean square of 1.
+
+    The reverse is explicit, so a fit replaces a search. It is right to 1e-12, and covers every
+    spread up to that of one Rayleigh amplitude.
+    """
+    std = 0.47 * (1 - np.cos(np.linspace(0, np.pi, 100))) / 2
+    mean = np.sqrt(1 - std**2)
+    return np.polynomial.Polynomial.fit(np.sqrt(_variance_of_square(mean, std)), mean, 16)
+
+
+def gaussian_shear_amplitude(moments: Values, duration: Values) -> Values:
+    """`E[sqrt(J2a)]` from the stress's cross moments, of shape (3, ..., components, components)."""
+    xp = namespace(moments, duration)
+    deviator = deviator_map(moments.shape[-1])
     size, both = len(deviator), np.kron(deviator, deviator).T
-    moments = xp.stack([m0, m1, m2])
     moments = (moments.reshape(-1, len(both)) @ both).reshape(*moments.shape[:-2], size, size)
     axes = principal_axes(moments[0])
+    # The diagonal of axes.T @ moments @ axes. XLA fuses written-out sums, but not reductions.
+    rows = xp.unstack(axes, axis=-2)
     along = sum(
-        moments[..., i, j, None] * axes[..., i, :] * axes[..., j, :]
-        for i in range(size)
-        for j in range(size)
+        left
+        * sum(
+            entry[..., None] * right
+            for entry, right in zip(xp.unstack(row, axis=-1), rows, strict=True)
+        )
+        for left, row in zip(rows, xp.unstack(moments, axis=-2), strict=True)
     )
     # An axis with no stress has moments of pure rounding. A trace of the total keeps them in order.
     along = along + 1e-12 * xp.sum(along, axis=-1, keepdims=True)
-    mean, variance = largest_value(*along, duration[..., None])
-    mean_square = (mean**2 + variance).sum(axis=-1)
-    spread = _variance_of_square(mean, _root(variance)).sum(axis=-1)
-
-    # Find the Gumbel variable whose square has that mean and variance. With its standard deviation
-    # `s` in units of the root mean square, which is at most 0.47, Newton's method needs few steps.
-    target = ratio(spread, mean_square**2, otherwise=0.01)
-    s = xp.sqrt(target) / 2
-    for _ in range(4):
-        m = xp.sqrt(1 - s**2)
-        slope = s * (8 + s * (_SKEW * (3 * m - s**2 / m) + 1.6 * s))
-        s = s - (_variance_of_square(m, s) - target) / slope
-    return _root(mean_square * (1 - s**2))[()]
+    mean, std = largest_value(along, duration[..., None])
+    mean_square = (mean**2 + std**2).sum(axis=-1)
+    spread = ratio(_root(_variance_of_square(mean, std).sum(axis=-1)), mean_square)
+    fit = _mean_of_gumbel()
+    offset, scale = fit.mapparms()
+    x = offset + scale * spread
+    return _root(mean_square) * functools.reduce(lambda total, c: total * x + c, fit.coef[::-1])

@@ -65,7 +65,9 @@ class StressSpectrum(eqx.Module):
         self.density = checks.require("density", density, valid, rule)
 
     def cross_moment(self, order: Values) -> Values:
-        """The integral of `f ** order` times each co-spectrum."""
+        """The integral of `f ** order` times each co-spectrum; the axes of `order` come first."""
+        order = checks.non_negative("order", order)
+        order = order.reshape(order.shape + (1,) * (self.density.ndim - 1)) if order.ndim else order
         xp = namespace(self.density)
         # A Spectrum cannot be negative, so the two signs are integrated apart.
         above = xp.where(self.density > 0, self.density, 0.0)

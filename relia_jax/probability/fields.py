@@ -70,7 +70,7 @@ def _numerical(
         round(max(_QUADRATURE_POINTS, 5 * terms) ** (1 / dimensions))
     )
     nodes = np.stack(np.meshgrid(*[(x + 1) / 2] * dimensions), axis=-1).reshape(-1, dimensions)
-    roots = np.sqrt(functools.reduce(np.kron, [w / 2] * dimensions))
+    roots = np.sqrt(np.prod(np.meshgrid(*[w / 2] * dimensions), axis=0)).ravel()
 
     def with_nodes(places: np.ndarray) -> np.ndarray:
         lags = (places[:, None] - nodes) / lengths

@@ -57,7 +57,8 @@ def test_the_series_and_the_finite_elements_agree():
     series = dynamics.SimplySupportedPlate(width=0.4, **SHEET).modes(
         40, points=plate.centres[30, 8], loads=loads, damping=0.02
     )
-    assert_allclose(elements.static()[30, 8], series.static(), rtol=5e-3)
+    sizes = abs(series.static()).max(axis=0)
+    assert_allclose(elements.static()[30, 8] / sizes, series.static() / sizes, atol=2e-3)
     correlation = 0.5 + 0.5 * np.eye(3)
     loads = [load, load.scaled(0.1), load.scaled(0.1)]
     assert_allclose(

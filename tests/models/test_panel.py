@@ -1,6 +1,7 @@
 import jax
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import relia_jax as rj
 from relia_jax import dynamics
@@ -24,8 +25,6 @@ def test_reliability_and_the_thickness_for_99_percent():
 
 @pytest.mark.filterwarnings("ignore:.*above the highest mode")
 def test_the_first_mode_alone_asks_for_more():
-    from scipy.optimize import brentq
-
     def excess(thickness):
         full = panel.modal_model(thickness)
         first = dynamics.from_modes(

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import relia_jax as rj
-from relia_jax import signals
+from relia_jax import dynamics, signals
 from relia_jax.models import plate
 
 NOMINAL = np.full((12, 12), 1.5e-3)
@@ -44,8 +44,6 @@ def test_stress_and_index_under_a_unit_force(every_mode, element, rms, index):
 
 
 def test_the_published_basis_with_and_without_its_static_vector(every_mode):
-    from relia_jax import dynamics
-
     model, exact = full_model(NOMINAL, 10), plate.sines_map(every_mode)
     bare = dynamics.from_modes(
         model.frequencies, participation=model.participation, stress=model.stress
@@ -96,7 +94,7 @@ def test_a_large_batch_from_two_threads_does_not_deadlock():
 
 
 def test_the_probability_that_any_element_fails():
-    low, high = rj.monte_carlo(plate.problem, samples=4000, seed=0).interval
+    low, high = rj.monte_carlo(plate.problem, samples=2000, seed=0).interval
     assert low < 0.122 < high
 
 

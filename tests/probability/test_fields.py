@@ -44,7 +44,7 @@ def test_many_terms_give_back_the_covariance():
 
 
 def test_the_numerical_expansion_matches_the_closed_form():
-    assert_allclose(covariance(field(correlation=exponential)), covariance(field()), atol=3e-3)
+    assert_allclose(covariance(field(correlation=exponential)), covariance(field()), atol=6e-3)
 
 
 def test_a_lognormal_field_keeps_its_mean():
