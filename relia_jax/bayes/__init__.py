@@ -1,6 +1,27 @@
 """Bayesian updating: S-N curves, load parameters, field records, and data on one unit."""
 
+from relia_jax.bayes.comparison import compare
+from relia_jax.bayes.conditioning import condition
+from relia_jax.bayes.distribution_fit import fit_distribution
 from relia_jax.bayes.posterior import Posterior
+from relia_jax.bayes.prediction import predict
+from relia_jax.bayes.records import Failed, FailedBetween, Survived
 from relia_jax.bayes.sn_fit import fit_sn
+from relia_jax.bayes.spectrum_fit import fit_spectrum
+from relia_jax.bayes.storage import load
+from relia_jax.bayes.updating import update
 
-__all__ = ["Posterior", "fit_sn"]
+__all__ = [
+    "Failed",
+    "FailedBetween",
+    "Posterior",
+    "Survived",
+    "compare",
+    "condition",
+    "fit_distribution",
+    "fit_sn",
+    "fit_spectrum",
+    "load",
+    "predict",
+    "update",
+]

@@ -19,7 +19,7 @@ from jax import Array
 from relia_jax._core import normal
 from relia_jax.bayes.batches import in_batches
 
-NODES = 28
+NODES = 16
 # The stretch ends where the integrand has fallen by exp(-_DEPTH / 2).
 _DEPTH = 28.0
 
@@ -63,7 +63,7 @@ class _Sum(NamedTuple):
 
     def scores(self, odds: Array) -> tuple[Array, Array, Array]:
         """Both normal scores where the limit's share has these log odds, and the other's log."""
-        log_rest = -jnp.logaddexp(0.0, odds)
+        log_rest = -jnp.log(1 + jnp.exp(odds))
         limit = (odds + log_rest - self.limit) / self.limit_std
         return limit, (log_rest - self.excess) / self.excess_std, log_rest
 
@@ -99,17 +99,21 @@ def _stretch(total: _Sum) -> tuple[Array, Array]:
     return jnp.maximum(by_limit[0], by_excess[0]), jnp.minimum(by_limit[1], by_excess[1])
 
 
+def _midpoints(nodes: int) -> tuple[np.ndarray, np.ndarray]:
+    """A rule on (0, 1) as columns. None is better for an integrand that fades at both ends."""
+    return (np.arange(nodes)[:, None] + 0.5) / nodes, np.full((nodes, 1), 1 / nodes)
+
+
 @cache
-def _rule(nodes: int) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss-Legendre on (0, 1) as columns, with the two ends added at no weight."""
+def _gauss(nodes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Legendre, with the two ends added at no weight."""
     points, weights = np.polynomial.legendre.leggauss(nodes)
     return np.r_[0, (points + 1) / 2, 1][:, None], np.r_[0, weights / 2, 0][:, None]
 
 
-def _along(total: _Sum, nodes: int) -> tuple[Array, Array, Array, Array]:
+def _along(total: _Sum, points: Any, weights: Any) -> tuple[Array, Array, Array, Array]:
     """At each node: both scores, and the limit's probability as a logarithm and a weight."""
     low, high = _stretch(jax.lax.stop_gradient(total))
-    points, weights = _rule(nodes)
     limit, excess, log_rest = total.scores(low + (high - low) * points)
     weights = weights * ((high - low) / total.limit_std)
     return limit, excess, normal.log_pdf(limit) + log_rest, weights
@@ -118,7 +122,7 @@ def _along(total: _Sum, nodes: int) -> tuple[Array, Array, Array, Array]:
 def _smaller_tail(total: _Sum, nodes: int) -> tuple[Array, Array]:
     """Whether the median specimen survives, and the probability of the other outcome."""
     survives = jnp.logaddexp(total.limit, total.excess) > 0
-    limit, excess, log_density, weights = _along(total, nodes)
+    limit, excess, log_density, weights = _along(total, *_gauss(2 * nodes))
     beyond = normal.cdf(jnp.stack([limit[0], -limit[-1]]))
     other = normal.cdf(jnp.where(survives, excess, -excess))
     inside = (weights * jnp.exp(log_density) * other).sum(0)
@@ -130,7 +134,7 @@ def log_density(
 ) -> Array:
     """Of the logarithm of life."""
     total = _sum_at(values, reference, log_amplitude, log_cycles)
-    _, excess, log_weight, weights = _along(total, nodes)
+    _, excess, log_weight, weights = _along(total, *_midpoints(nodes))
     logs = log_weight + normal.log_pdf(excess)
     top = jax.lax.stop_gradient(logs.max(0))
     return top + jnp.log((weights * jnp.exp(logs - top)).sum(0) / values["scatter"])

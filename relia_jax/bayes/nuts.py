@@ -23,9 +23,9 @@ from relia_jax.reliability.hlrf import value_and_gradient
 LogLikelihood = Callable[[Array], Array]
 
 _CHAINS = 4
-_MOST_CHAINS = 16
+_MOST_CHAINS = 12
 _WARM_UP = 400
-_LENGTH = 1000
+_LENGTH = 2000
 _ACCEPTANCE = (0.85, 0.98)
 _PRIOR_DRAWS = 4096
 _CANDIDATES = 32
@@ -163,7 +163,7 @@ def chain_length(samples: int | None) -> int:
 def sample_scores(
     log_likelihood: LogLikelihood, dimension: int, samples: int | None, generator: Any
 ) -> Chains:
-    """Without `samples`, chains are added until the checks pass or there are 16."""
+    """Without `samples`, chains are added until the checks pass or there are 12."""
     length, log_likelihood = chain_length(samples), jax.device_put(log_likelihood)
     peaks = _peaks(log_likelihood, dimension, generator)
     idle = _start(log_likelihood, peaks[0], generator)
@@ -222,11 +222,12 @@ def pointwise(likelihood: Any, scores: np.ndarray) -> np.ndarray:
 
 
 def posterior_fields(
-    priors: Any, bounds: dict[str, Any], scores: np.ndarray, diverging: np.ndarray, generator: Any
+    priors: Any, scores: np.ndarray, diverging: np.ndarray, generator: Any
 ) -> dict[str, Any]:
     """What every `Posterior` holds, from chains of the scores of `priors`."""
     before = generator.permutation(even_normals(_PRIOR_DRAWS, priors.dimension, generator))
     after, before = parameters_at(priors, scores), parameters_at(priors, before)
+    bounds = priors.bounds
     chains = {name: after[name] for name in bounds}
     return {
         "diagnostics": diagnose(chains, diverging),

@@ -114,7 +114,7 @@ def fit_sn(
 
     likelihood = SNLikelihood(model, chosen, specimens, reference)
     scores, diverging, peak = nuts.sample_scores(likelihood, chosen.dimension, samples, generator)
-    fields = nuts.posterior_fields(chosen, chosen.bounds, scores, diverging, generator)
+    fields = nuts.posterior_fields(chosen, scores, diverging, generator)
     pointwise = nuts.pointwise(likelihood, scores)
 
     widths = dict(zip(chosen.names, scores.std((0, 1)), strict=True))

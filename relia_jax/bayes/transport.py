@@ -63,11 +63,20 @@ class Transport(eqx.Module, RandomInput):
 
         residuals = jax.vmap(residual)(jnp.asarray(self.quantiles), u)
         free = self.mean + self.factor @ self.triangle.whitened(residuals, jnp)
-        flat, values, first = _bounded(free, self.low, self.high), {}, 0
+        return self._by_name(_bounded(free, self.low, self.high)) | self.fixed
+
+    @property
+    def bounds(self) -> dict[str, np.ndarray]:
+        return self._by_name(np.stack([self.low, self.high]))
+
+    def _by_name(self, flat: Any) -> dict[str, Any]:
+        values, first = {}, 0
         for name, shape in self.shapes:
-            values[name] = flat[first : first + math.prod(shape)].reshape(shape)
+            values[name] = flat[..., first : first + math.prod(shape)].reshape(
+                flat.shape[:-1] + shape
+            )
             first += math.prod(shape)
-        return values | self.fixed
+        return values
 
 
 def _freed(values: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:

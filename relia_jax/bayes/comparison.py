@@ -1,0 +1,86 @@
+"""`compare`: which model would best predict a new observation, by leave-one-out cross-validation."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relia_jax._core.result import Result, Table, static
+from relia_jax.bayes.arviz_bridge import leave_one_out
+from relia_jax.bayes.posterior import Posterior
+
+_PARETO_K = 0.7
+
+
+class Score(NamedTuple):
+    """`elpd` is the expected log predictive density, and `difference` its gap to the best."""
+
+    elpd: float
+    difference: float
+    standard_error: float  # of the difference
+    influential: int  # observations that weigh too much for the approximation
+
+
+class Comparison(Result):
+    """`scores` is by model, the best first."""
+
+    scores: dict[str, Score] = static()
+    _doubts: tuple[str, ...] = static()
+
+    @property
+    def best(self) -> str:
+        return next(iter(self.scores))
+
+    @property
+    def decisive(self) -> bool:
+        """Whether every other model is worse by more than 4, and by two standard errors."""
+        others = list(self.scores.values())[1:]
+        return all(-score.difference > max(4, 2 * score.standard_error) for score in others)
+
+    @property
+    def headline(self) -> str:
+        verdict = "clearly" if self.decisive else "but not by enough to rule out all the others"
+        return f"By leave-one-out cross-validation {self.best} predicts best, {verdict}."
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._doubts) + [
+            f"Under {name}, {score.influential} observation(s) sway the fit so much (Pareto k above "
+            f"{_PARETO_K}) that its score is unreliable. Look for outliers."
+            for name, score in self.scores.items()
+            if score.influential
+        ]
+
+    def tables(self) -> list[Table]:
+        rows = [(name, *score[:3]) for name, score in self.scores.items()]
+        return [Table("Comparison", ("model", "elpd", "difference", "its standard error"), rows)]
+
+    def _entries(self) -> dict[str, Any]:
+        scores = {name: score._asdict() for name, score in self.scores.items()}
+        return {"best": self.best, "decisive": self.decisive, "scores": scores}
+
+
+def compare(fits: Mapping[str, Posterior]) -> Comparison:
+    """Rank two or more results of `fit_sn`, or of `fit_distribution`, on the same data."""
+    if not isinstance(fits, Mapping) or len(fits) < 2:
+        raise TypeError('compare takes a dict of two or more fits, as in {"weibull": fit, ...}.')
+    first, densities, influential = next(iter(fits.values())), {}, {}
+    for name, fit in fits.items():
+        if not isinstance(fit, Posterior) or fit._pointwise is None:
+            raise ValueError(
+                f"{name!r} cannot be compared. Only results of fit_sn can, and those of "
+                "fit_distribution on at most 2,000 measurements."
+            )
+        if list(fit._observed) != list(first._observed) or not all(
+            map(np.array_equal, fit._observed.values(), first._observed.values())
+        ):
+            raise ValueError(f"{name!r} was fitted to other data, so the scores would not compare.")
+        densities[name], shapes = leave_one_out(fit._pointwise)
+        influential[name] = int(np.sum(shapes > _PARETO_K))
+    ranked, scores = sorted(fits, key=lambda name: -densities[name].sum()), {}
+    for name in ranked:
+        gaps = densities[name] - densities[ranked[0]]
+        figures = densities[name].sum(), gaps.sum(), np.sqrt(len(gaps) * gaps.var(ddof=1))
+        scores[name] = Score(*map(float, figures), influential[name])  # type: ignore[call-arg]
+    doubts = tuple(f"Under {name}: {text}" for name in ranked for text in fits[name].warnings)
+    return Comparison(scores=scores, _doubts=doubts)

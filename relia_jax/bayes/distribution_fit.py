@@ -1,0 +1,138 @@
+"""`fit_distribution`: the parameters of a load or a strength, from measurements of it."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from relia_jax._core import checks
+from relia_jax.bayes import nuts
+from relia_jax.bayes.inputs import ParameterInput, Priors, require_mapping
+from relia_jax.bayes.posterior import Posterior
+from relia_jax.execution.streams import host_generator, stream_of
+from relia_jax.probability.base import Distribution, measurements
+from relia_jax.probability.extreme_value import Exponential, Frechet, Gumbel, Rayleigh, Weibull
+from relia_jax.probability.gamma_beta import Beta, Gamma
+from relia_jax.probability.normal_family import LogNormal, Normal, Uniform
+from relia_jax.probability.truncated import TruncatedNormal
+
+_KINDS: dict[str, type[Distribution]] = {
+    kind.__name__: kind
+    for kind in (
+        *(Normal, LogNormal, Gumbel, Weibull, Frechet, Gamma, Beta),
+        *(Uniform, Exponential, Rayleigh, TruncatedNormal),
+    )
+}
+# Beyond this the log-likelihood of each measurement at each draw would fill the memory.
+_MOST_COMPARED = 2000
+_SPREADS = ("std", "cov", "log_std")
+
+
+class _Measurement(eqx.Module):
+    kind: type[Distribution] = eqx.field(static=True)
+
+    def __call__(self, values: dict[str, Any], scores: Array) -> Array:
+        return self.kind(**values).from_standard(scores[0])
+
+
+class DistributionFit(Posterior):
+    _kind = "distribution"
+
+    @property
+    def predictive(self) -> ParameterInput:
+        """An input that delivers one more measurement, with the doubt about the parameters."""
+        return self._input(_Measurement(_KINDS[self._details["distribution"]]), 1)
+
+    @property
+    def headline(self) -> str:
+        count = len(self._observed["data"])
+        return f"{self._details['distribution']} for {count:,} measurements. {super().headline}"
+
+
+class _Likelihood(eqx.Module):
+    kind: type[Distribution] = eqx.field(static=True)
+    priors: Priors
+    data: Any
+
+    def pointwise(self, scores: Array) -> Array:
+        return self.kind(**self.priors.value_at(scores)).log_pdf(self.data)
+
+    def __call__(self, scores: Array) -> Array:
+        return self.pointwise(scores).sum()
+
+
+def _default_prior(best: Distribution, name: str, data: np.ndarray) -> Distribution:
+    """Wide about the maximum-likelihood value, in the data's own unit."""
+    value, width = float(getattr(best, name)), 10 * float(np.ptp(data))
+    if name == "low":
+        return TruncatedNormal(location=value, scale=width, high=data.min())
+    if name == "high":
+        return TruncatedNormal(location=value, scale=width, low=data.max())
+    if name in (*_SPREADS, *best._positive):
+        return LogNormal(median=value, log_std=2.0)
+    return Normal(mean=value, std=width)
+
+
+def _priors(kind: type[Distribution], given: Mapping[str, Any], data: np.ndarray) -> Priors:
+    for name in given:
+        checks.one_of(f"{kind.__name__} parameter", name, kind._names())
+    forms = [form for form in kind._forms if set(given) <= {*form, *kind._optional}]
+    if not forms:
+        raise ValueError(
+            f"{kind.__name__} takes {kind._usage()}, so {list(given)} do not go together."
+        )
+    # A bound that is to be learnt stands clear of the data while the others are estimated.
+    outside = {"high": data.max() + data.std()} | dict.fromkeys(
+        ["low", "location"], data.min() - data.std()
+    )
+    known = {
+        name: value if isinstance(value, Real) else outside[name]
+        for name, value in given.items()
+        if name in kind._optional
+    }
+    best = kind.fit(data, **known)
+    return Priors(
+        {n: given[n] if n in given else _default_prior(best, n, data) for n in forms[0]}
+        | dict(given)
+    )
+
+
+def fit_distribution(
+    distribution: type[Distribution],
+    data: ArrayLike,
+    *,
+    priors: Mapping[str, Any] | None = None,
+    samples: int | None = None,
+    seed: int | Array = 0,
+) -> DistributionFit:
+    """The posterior of the parameters of `distribution`, a class such as `rj.Weibull`.
+
+    `priors` gives parameters of any one of its forms a distribution or a fixed value. `location`,
+    `low` and `high` keep their defaults, where they have one, unless they are in `priors`.
+    """
+    if not any(distribution is kind for kind in _KINDS.values()):
+        raise TypeError(
+            f"distribution must be a class with parameters to learn, not {distribution!r:.60}. "
+            f"Choose from: rj.{', rj.'.join(_KINDS)}."
+        )
+    given, generator = {} if priors is None else priors, host_generator(stream_of(seed))
+    require_mapping(given)
+    values = measurements(data)
+    chosen = _priors(distribution, given, values)
+    likelihood = _Likelihood(distribution, chosen, values)
+    scores, diverging, _ = nuts.sample_scores(likelihood, chosen.dimension, samples, generator)
+    fields = nuts.posterior_fields(chosen, scores, diverging, generator)
+    few = [
+        f"With only {len(values)} measurements the default priors shape the tails. Give priors."
+    ] * (len(values) < 5 and not set(chosen.names) <= set(given))
+    return DistributionFit(
+        **fields,
+        _observed={"data": values},
+        _pointwise=nuts.pointwise(likelihood, scores) if len(values) <= _MOST_COMPARED else None,
+        _details={"distribution": distribution.__name__},
+        _doubts=tuple(few + nuts.prior_conflicts(fields)),
+    )

@@ -1,0 +1,91 @@
+"""`predict`: the failure probability of a problem that has a posterior among its inputs."""
+
+from concurrent.futures import Executor
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from jax import Array
+
+from relia_jax._core import checks
+from relia_jax._core.result import Table, static
+from relia_jax.bayes import units
+from relia_jax.bayes.batches import even_normals
+from relia_jax.bayes.posterior import LEVEL
+from relia_jax.execution.streams import fork, host_generator, stream_of
+from relia_jax.reliability.analysis import AnalysisResult, analyze
+from relia_jax.reliability.problem import Problem, require_problem
+from relia_jax.reliability.results import pf_of
+from relia_jax.reliability.sampling import MAX_EVALUATIONS
+
+PRECISION = 0.01
+_DRAWS = 512
+
+
+class Prediction(AnalysisResult):
+    """`pf` is averaged over the posterior, and `interval` is only its sampling error.
+
+    `credible_interval` holds, with probability `level`, the pf at the parameters' true values.
+    """
+
+    credible_interval: tuple[Any, Any]
+    level: float = static()
+    _doubts: tuple[str, ...] = static()
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self._doubts, *super().warnings]
+
+    @property
+    def headline(self) -> str:
+        if not self.pf > 0:
+            return super().headline
+        low, high = self.credible_interval
+        return (
+            f"The predictive failure probability is {self.pf:.4g}, with a {100 * self.level:g}% "
+            f"credible interval of {low:.3g} to {high:.3g}."
+        )
+
+    def tables(self) -> list[Table]:
+        rows = [("pf", self.pf), ("beta", self.beta), ("95% sampling interval", self.interval)]
+        return [Table("Prediction", (), rows), *super().tables()]
+
+    def _entries(self) -> dict[str, Any]:
+        own = {"credible_interval": self.credible_interval, "level": self.level}
+        return super()._entries() | own
+
+
+def predict(
+    problem: Problem,
+    *,
+    level: float = LEVEL,
+    precision: float = PRECISION,
+    max_evaluations: int = MAX_EVALUATIONS,
+    seed: int | Array = 0,
+    executor: Executor | None = None,
+) -> Prediction:
+    """`rj.analyze`, and the credible interval that the posteriors among the inputs leave to pf."""
+    require_problem(problem)
+    tail = (1 - float(checks.probability("level", level))) / 2
+    shared = int(units.shared_variables(problem).sum())
+    if not shared:
+        raise ValueError(
+            "No input of this problem is a posterior, so pf has no credible interval. Give a fit "
+            "or its .predictive as an input, or use rj.analyze."
+        )
+    found = analyze(
+        problem, precision=precision, max_evaluations=max_evaluations, seed=seed, executor=executor
+    )
+    generator = host_generator(fork(stream_of(seed), 2**32))
+    # At least 16 draws lie beyond each end.
+    count = max(_DRAWS, 2 ** int(np.ceil(np.log2(16 / tail))))
+    scores = even_normals(count, shared, generator)
+    betas = units.sampled_indices(problem, scores, {}, np.arange(count), generator)
+    low, high = pf_of(np.quantile(betas, [1 - tail, tail], method="hazen"))
+    inputs = units.parameter_inputs(problem).values()
+    return Prediction(
+        **{field.name: getattr(found, field.name) for field in fields(found)},
+        credible_interval=(low, high),
+        level=float(level),
+        _doubts=tuple(doubt for value in inputs for doubt in value.warnings),
+    )

@@ -1,0 +1,129 @@
+"""`relia update`: what a table of field records changes in a model."""
+
+import sys
+from contextlib import redirect_stdout
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from relia_jax import bayes, io
+from relia_jax._core import checks
+from relia_jax._core.result import Table
+from relia_jax.bayes import families
+from relia_jax.bayes.reviews import review_fleet
+from relia_jax.cli import output, posteriors, reading
+from relia_jax.cli.loads import check_run
+from relia_jax.cli.model_files import load_model, parse_settings, users_code
+from relia_jax.cli.reading import file_option
+from relia_jax.io.field_records import read_field_records
+from relia_jax.report.bayes_plots import plot_posterior, plot_update
+
+_MOST_PLOTTED = 4
+
+
+def update(
+    model: Annotated[
+        str,
+        typer.Argument(
+            help="A Python file that defines `family` and `priors`, or a shipped model."
+        ),
+    ],
+    file: reading.FileArgument,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="NAME=VALUE", help="A fixed input of the unit to predict for."
+        ),
+    ] = None,
+    pf: Annotated[
+        float | None, typer.Option(help="Also find the age at which the probability reaches this.")
+    ] = None,
+    samples: posteriors.SamplesOption = None,
+    seed: output.SeedOption = 0,
+    age: Annotated[str | None, file_option("The model's input that measures age.", "INPUT")] = None,
+    age_column: Annotated[
+        str | None, file_option("Its column, if named otherwise.", "COLUMN")
+    ] = None,
+    status: Annotated[str | None, file_option("The column that marks failures.", "COLUMN")] = None,
+    survivor_mark: Annotated[
+        list[str] | None, file_option("A cell that marks a survivor. May be repeated.", "WORD")
+    ] = None,
+    count: posteriors.CountOption = None,
+    sheet: reading.SheetOption = None,
+    delimiter: reading.DelimiterOption = None,
+    decimal: reading.DecimalOption = None,
+    encoding: reading.EncodingOption = None,
+    skip_rows: reading.SkipRowsOption = 0,
+    as_json: output.JsonFlag = False,
+    save: posteriors.SaveOption = None,
+    plot: output.PlotOption = None,
+    report: output.ReportOption = None,
+) -> None:
+    """Learn from units that failed or survived, and predict for the next one.
+
+    FILE has a row for each unit: its age, in a column named after the model's input, and a status.
+    """
+    check_run(file, 1.0, [save, plot, report])
+    if pf is not None:
+        checks.probability("--pf", pf)
+    names, given = load_model(model), parse_settings(settings)
+    if not {"family", "priors"} <= names.keys():
+        raise ValueError(
+            f"The model {model} must define `priors`, a dict of distributions by name, and "
+            "`family`, a function of those names that returns an rj.Problem. See `relia example flange`."
+        )
+    with users_code(model):
+        problem = families.prior_problem(names["family"], names["priors"])
+    families.with_given(problem, given)
+    table = io.read_table(
+        file,
+        sheet=sheet,
+        delimiter=delimiter,
+        decimal=decimal,
+        encoding=encoding,
+        skip_rows=skip_rows,
+    )
+    fixed = families.fixed_inputs(problem)
+    records = read_field_records(
+        table,
+        fixed,
+        age=age,
+        age_column=age_column,
+        status=status,
+        count=count,
+        survivor_marks=survivor_mark,
+    )
+    inputs = [
+        posteriors.announce(file, records.notes),
+        Table("Predicted for", (), list((fixed | given).items())),
+    ]
+    with redirect_stdout(sys.stderr):
+        posterior = bayes.update(
+            names["family"], names["priors"], records, samples=samples, seed=seed
+        )
+        review = review_fleet(posterior, records.name, given, pf, seed)
+    if save is not None:
+        posterior.save(save)
+    marked = [
+        review.age,
+        *(r.value for r in review.ages),
+        *(a for e in records.entries for a in e[:2]),
+    ]
+    seen = [value for value in marked if 0 < value < np.inf] or [1.0]
+    ages = np.geomspace(min(seen) / 1.5, max(seen) * 1.5, 12)
+    curves = partial(plot_update, posterior, records.name, ages, given=given, seed=seed)
+    densities = [partial(plot_posterior, posterior, name) for name in posterior._columns()]
+    output.deliver(
+        review,
+        subject=f"{model} with {file.name}",
+        as_json=as_json,
+        inputs=inputs,
+        plots=posteriors.on_axes([curves, *densities[:_MOST_PLOTTED]]),
+        plot=plot,
+        report=report,
+        seed=seed,
+        extra={"notes": records.notes},
+        trustworthy=review.trusted,
+    )

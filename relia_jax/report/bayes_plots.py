@@ -1,0 +1,100 @@
+"""Plots of S-N fits and of updating."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from relia_jax._core import checks
+from relia_jax.bayes.posterior import LEVEL, Posterior, central
+from relia_jax.bayes.sn_posterior import SNFit
+from relia_jax.bayes.updating import FleetPosterior
+from relia_jax.reliability.sweeps import sweep
+from relia_jax.report.axes import axes, literal
+from relia_jax.report.reliability_plots import plot_sweep
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from relia_jax.fatigue.curves import SNCurve
+
+
+def plot_sn_fit(
+    fit: SNFit,
+    *,
+    survival: Sequence[float] = (0.95, 0.5, 0.05),
+    level: float = LEVEL,
+    design: SNCurve | None = None,
+    label: str = "amplitude",
+    ax: Axes | None = None,
+) -> Axes:
+    """The tests, and for each `survival` a P-S-N curve with its credible band."""
+    from matplotlib.ticker import LogFormatter
+
+    ax, (cycles, amplitude, runout) = axes(ax), fit.specimens
+    lives = np.geomspace(cycles.min() / 3, cycles.max() * 3, 25)
+    for share in np.atleast_1d(survival):
+        strengths = fit._strengths(lives, share)
+        (line,) = ax.plot(lives, np.median(strengths, axis=0), label=f"{100 * share:g}% survive")
+        ax.fill_between(lives, *central(strengths, level), color=line.get_color(), alpha=0.2, lw=0)
+    if design is not None:
+        ends = np.array([amplitude[~runout].min(), amplitude[~runout].max()])
+        ax.plot(design.life(ends), ends, "--", color="C3", label="design curve")
+    ax.plot(cycles[~runout], amplitude[~runout], "o", color="0.15", ms=3.5, label="failure")
+    if runout.any():
+        ax.plot(cycles[runout], amplitude[runout], ">", color="0.15", mfc="w", label="run-out")
+    ax.set(xscale="log", yscale="log", xlabel="cycles", ylabel=literal(label))
+    room = max(1.05, (amplitude.max() / amplitude.min()) ** 0.3)
+    ax.set(xlim=lives[[0, -1]], ylim=(amplitude.min() / room, amplitude.max() * room))
+    if amplitude.min() > 2 and amplitude.max() < 5e3:
+        ax.yaxis.set_major_formatter(LogFormatter())
+        ax.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
+    ax.grid(alpha=0.3, which="both")
+    ax.legend(loc="upper right", title=f"with {100 * level:g}% bands", fontsize="small")
+    return ax
+
+
+def plot_posterior(
+    posterior: Posterior, name: str | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """One parameter's prior against its posterior; by default the first. An element is "x[0]"."""
+    ax, columns = axes(ax), posterior._columns()
+    name = next(iter(columns)) if name is None else checks.one_of("parameter", name, columns)
+    after, before = columns[name][1], posterior.prior._columns()[name][1]
+    (low, high), (prior_low, prior_high) = central(after, 0.998), central(before, 0.99)
+    # A vague prior is shown only near the posterior, which would otherwise be a single spike.
+    reach = 1.5 * (high - low)
+    edges = np.linspace(
+        min(low, max(prior_low, low - reach)), max(high, min(prior_high, high + reach)), 61
+    )
+    for draws, label, color in ((before, "prior", "0.5"), (after, "posterior", "C0")):
+        density = np.histogram(draws, edges)[0] / len(draws) / np.diff(edges)
+        ax.stairs(density, edges, fill=True, alpha=0.5, color=color, label=label)
+    ax.set(xlabel=literal(name), ylabel="probability density")
+    ax.legend()
+    return ax
+
+
+def plot_update(
+    posterior: FleetPosterior,
+    name: str,
+    ages: Any,
+    *,
+    given: Mapping[str, Any] | None = None,
+    method: str = "analyze",
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """The predictive failure probability over the age `name`, before the records and after.
+
+    `method` and `options` are those of `rj.sweep`.
+    """
+    ax = axes(ax)
+    for stage, label in ((posterior.prior, "before the records"), (posterior, "after")):
+        swept = sweep(stage.problem(given), name, ages, method=method, **options)
+        plot_sweep(swept, label=label, ax=ax)
+    if 0 < 20 * np.min(ages) < np.max(ages):
+        ax.set_xscale("log")
+    return ax
