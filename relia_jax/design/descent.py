@@ -17,7 +17,10 @@ from relia_jax.design.space import DesignSpace
 from relia_jax.design.step import Lagrangian, LocalModel, best_step
 
 _FIRST_RADIUS = 0.3
-_SMALLEST_RADIUS = 1e-9
+_LEAST_PENALTY = 30.0
+_MILD_CURVATURE = 0.3
+# The walk has stalled after this many steps in a row that a trust region this small held back.
+_CRAWLING_STEPS, _CRAWLING_RADIUS = 25, 1e-3
 # A target is given up when it costs this many times the usual; a deterministic constraint later.
 _TARGET_CAP, _CONSTRAINT_CAP = 1e3, 1e6
 _TIGHT, _LOOSE = 1e-6, 0.1
@@ -65,6 +68,19 @@ class _Standing(NamedTuple):
     slopes: np.ndarray
 
 
+class _Plan(NamedTuple):
+    """Falls in merit are in units of `size`, and each constraint in units of its scale."""
+
+    step: np.ndarray
+    predicted: float
+    gain: float  # about the most that is left, by any step
+    size: float
+    scales: np.ndarray
+    lagrangian: Lagrangian
+    forces: np.ndarray
+    row_prices: np.ndarray
+
+
 def _standing(goal: Goal, numbers: np.ndarray, rows: np.ndarray) -> _Standing:
     indices, weights = goal.joined(rows[:, 0])
     slopes = weights @ rows[:, 1:]
@@ -79,9 +95,9 @@ def _standing(goal: Goal, numbers: np.ndarray, rows: np.ndarray) -> _Standing:
     )
 
 
-def _in_units_of(base: Point, trial: Point, limits: np.ndarray) -> np.ndarray:
+def _in_units_of(base: Point, trial: Point, goal: Goal) -> np.ndarray:
     """Beyond its limits an index is a margin over a slope, so it is compared at one slope."""
-    held = trial.rows[:, 0].clip(limits[:, 0], limits[:, 1])
+    held = goal.held(trial.rows[:, 0])
     ratio = np.where(held == trial.rows[:, 0], 1.0, trial.planes.slope / base.planes.slope)
     rows = trial.rows * ratio[:, None]
     rows[:, 0] += held * (1 - ratio)
@@ -89,24 +105,21 @@ def _in_units_of(base: Point, trial: Point, limits: np.ndarray) -> np.ndarray:
 
 
 def _updated(curvature: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
-    """BFGS with Powell's damping. Too high an estimate is first scaled down as a whole."""
+    """BFGS. Too high an estimate is first scaled down as a whole."""
     pushed = curvature @ step
     expected, seen = step @ pushed, step @ change
     if not (expected > 1e-300 and math.isfinite(change @ change)):
         return curvature
-    shrink = min(1.0, max(seen / expected, 0.5))
-    pushed, expected = shrink * pushed, shrink * expected
-    if seen < 0.2 * expected:
-        share = 0.8 * expected / (expected - seen)
-        change, seen = share * change + (1 - share) * pushed, 0.2 * expected
-    return (
-        shrink * curvature + change[:, None] * change / seen - pushed[:, None] * pushed / expected
-    )
+    if seen <= 0.03 * math.sqrt((step @ step) * (change @ change)):
+        # The estimate must stay positive, so it only softens along this step.
+        change, seen = 0.2 * pushed, 0.2 * expected
+    kept = min(1.0, max(seen / expected, 0.5)) * (curvature - pushed[:, None] * pushed / expected)
+    return kept + change[:, None] * change / seen
 
 
 def _possible_gain(position: np.ndarray, pull: np.ndarray) -> float:
     """The fall in the Lagrangian that its gradient `pull` promises, at a mild curvature."""
-    stiffness = 0.3 / math.sqrt(len(position))
+    stiffness = _MILD_CURVATURE / math.sqrt(len(position))
     move = (-pull / stiffness).clip(-position, 1 - position)
     return -move @ (pull + stiffness / 2 * move)
 
@@ -125,132 +138,150 @@ class Descent:
     ) -> None:
         self.model, self.space, self.optimizer = model, space, optimizer
         self.tolerance, self.max_iterations, self.progress = tolerance, max_iterations, progress
+        self.beta_tolerance = min(10 * tolerance, 5e-4)
         self.history: list[tuple[float, float]] = []
         self.evaluations = 0
-        counts = [len(model.names), len(model.constraint_names)]
-        self._is_target = np.repeat([True, False], counts)
+        self._is_target = np.repeat([True, False], [len(model.names), len(model.constraint_names)])
         self._caps = np.where(self._is_target, _TARGET_CAP, _CONSTRAINT_CAP)
-        self.beta_tolerance = min(10 * tolerance, 5e-4)
+        self._identity = np.eye(len(space.start))
         self.forget()
 
     def forget(self) -> None:
-        self._curvature = 0.3 * np.eye(len(self.space.start)) / math.sqrt(len(self.space.start))
+        self._curvature = _MILD_CURVATURE * self._identity / math.sqrt(len(self._identity))
         self._multipliers = np.zeros(len(self._caps))
-        self._radius = _FIRST_RADIUS
+        self._radius, self._penalty, self._bend = _FIRST_RADIUS, _LEAST_PENALTY, 0.0
 
     def analyse(
-        self, position: np.ndarray, limits: np.ndarray, starts: np.ndarray, tolerance: float
+        self, position: np.ndarray, searches: np.ndarray, starts: np.ndarray, tolerance: float
     ) -> Point:
-        searches = np.empty((len(starts), 3 + starts.shape[1]))
-        searches[:, :2], searches[:, 2], searches[:, 3:] = limits, tolerance, starts
+        """`searches` is as from `Goal.searches`."""
+        wishes = np.empty((len(starts), 4 + starts.shape[1]))
+        wishes[:, :3], wishes[:, 3], wishes[:, 4:] = searches, tolerance, starts
         values = self.space.values(position)
-        numbers, packed = map(np.array, self.model.evaluate(values, searches))
+        numbers, packed = map(np.array, self.model.evaluate(values, wishes))
         planes, stretch = Planes.unpacked(packed, starts.shape[1]), self.space.stretch(values)
         numbers[:, 1:] *= stretch
         rows = np.concatenate([planes.beta[:, None], planes.beta_gradient * stretch], axis=1)
         self.evaluations += int(planes.evaluations.sum())
         return Point(position, numbers, rows, planes, tolerance)
 
-    def _record(self, here: Point, standing: _Standing) -> None:
-        shortfall = max(0.0, -standing.constraints[self._is_target].min())
-        self.history.append((standing.objective, shortfall))
+    def _record(self, here: Point, now: _Standing) -> None:
+        shortfall = max(0.0, -now.constraints[self._is_target].min())
+        self.history.append((now.objective, shortfall))
         if self.progress is not None:
             design = self.space.design(here.position)
-            self.progress(Iteration(len(self.history) - 1, standing.objective, shortfall, design))
+            self.progress(Iteration(len(self.history) - 1, now.objective, shortfall, design))
 
-    def _trial(self, here: Point, step: np.ndarray, limits: np.ndarray, tolerance: float) -> Point:
+    def _trial(self, goal: Goal, here: Point, step: np.ndarray, tolerance: float) -> Point:
         """Each search starts where its index is expected to be."""
         planes, position = here.planes, here.position + step
         position = np.where(position < 1e-12, 0.0, np.where(position > 1 - 1e-12, 1.0, position))
-        low, high = limits.T
-        shift = (planes.beta + here.rows[:, 1:] @ step).clip(low, high) - planes.beta.clip(
-            low, high
-        )
+        expected = goal.held(planes.beta + here.rows[:, 1:] @ step)
+        # Searches that share a limit state start farther out, where their own branch of it rules.
+        shift = expected - goal.held(planes.beta) + 2 * (np.bincount(goal.rows)[goal.rows] > 1)
         starts = planes.next_point + shift[:, None] * planes.alpha
-        return self.analyse(position, limits, starts, tolerance)
+        return self.analyse(position, goal.searches, starts, tolerance)
+
+    def _plan(self, goal: Goal, here: Point, now: _Standing) -> _Plan:
+        # Where the cost has a minimum of its own, its curvature gives the scale.
+        size, problems = now.size + 0.01 * self._bend or 1.0, len(goal.targets)
+        scales = np.sqrt((now.slopes**2).sum(1)) + 1e-3 * np.abs(now.constraints) + 1e-150
+        lagrangian = Lagrangian(self._multipliers, self._caps, self._penalty)
+        by_constraint = np.zeros((6, len(scales)))
+        by_constraint[:2, :problems] = goal.levels, goal.sharpness
+        by_constraint[2:5], by_constraint[5] = (scales, *lagrangian[:2]), self._penalty
+        room = np.array([-here.position, 1 - here.position]).clip(-self._radius, self._radius)
+        local = LocalModel(
+            self._curvature + 1e-5 * self._identity,
+            np.concatenate([here.rows, here.numbers[1:]]),
+            np.array([now.gradient / size, *room]),
+            by_constraint,
+            goal.members,
+        )
+        answer = np.asarray(best_step(local, self.optimizer))
+        step = answer[:-1]
+
+        # The multipliers at the step's end bound what is left to gain, whatever took the step.
+        indices, weights = goal.joined(here.rows[:, 0] + here.rows[:, 1:] @ step)
+        slopes = np.concatenate([weights @ here.rows[:, 1:], here.numbers[1:, 1:]])
+        ahead = now.constraints + slopes @ step
+        ahead[:problems] = indices - goal.levels
+        forces = lagrangian.forces(ahead / scales)
+        prices = forces / scales
+        gain = _possible_gain(here.position, now.gradient / size - prices @ slopes)
+        gain += np.abs(ahead - slopes @ step) @ (prices * (forces < self._caps))
+        row_prices = np.concatenate([prices[:problems] @ weights, prices[problems:]])
+        return _Plan(step, answer[-1], gain, size, scales, lagrangian, forces, row_prices)
+
+    def _ending(self, here: Point, now: _Standing, plan: _Plan, stalled: bool) -> Ending | None:
+        given_up = plan.forces >= self._caps
+        worth = min(max(abs(now.objective) / plan.size, 1e-3), math.sqrt(len(plan.step)))
+        settled = plan.gain <= self.tolerance * (worth + plan.forces @ given_up)
+        if not (settled or stalled or len(self.history) > self.max_iterations):
+            return None
+        violated = now.constraints < -np.where(
+            self._is_target, self.beta_tolerance, 1e-9 * plan.scales
+        )
+        lack = -(np.where(self._is_target, 1.0, 1e3 / plan.scales) * now.constraints) @ violated
+        # Where beta is steep, a tangent puts the target far nearer than it is.
+        spare = self._is_target & (plan.forces > 0) & (now.constraints > 2 * self.beta_tolerance)
+        if settled and not (violated & ~given_up | spare).any():
+            reason = INFEASIBLE if violated.any() else OPTIMAL
+        elif stalled:
+            reason = INFEASIBLE if lack > 0.01 else STALLED
+        elif len(self.history) > self.max_iterations:
+            reason = OUT_OF_ITERATIONS
+        else:
+            return None
+        prices = plan.forces / plan.scales * plan.size
+        return Ending(here, reason, now.objective, prices, violated, lack)
+
+    def _learn(self, goal: Goal, here: Point, now: _Standing, plan: _Plan, trial: Point) -> float:
+        """Update the curvature, and return the share of the predicted fall that came true."""
+        rows, step = _in_units_of(here, trial, goal), plan.step
+        then = _standing(goal, trial.numbers, rows)
+        fall = (now.objective - then.objective) / plan.size
+        fall += plan.lagrangian(now.constraints / plan.scales)
+        fall -= plan.lagrangian(then.constraints / plan.scales)
+        rounding = 1e-14 * (1 + abs(now.objective) / plan.size)
+        quality = (fall + rounding) / (plan.predicted + rounding)
+        if quality > -1 and step.any():
+            turn = (then.gradient - now.gradient) / plan.size
+            turns = np.concatenate([rows - here.rows, (trial.numbers - here.numbers)[1:]])[:, 1:]
+            self._curvature = _updated(self._curvature, step, turn - plan.row_prices @ turns)
+            short = np.abs(step).max() < 0.05
+            self._bend = plan.size * math.sqrt(turn @ turn / (step @ step)) if short else 0.0
+        return quality
+
+    def _advance(self, goal: Goal, here: Point, now: _Standing, plan: _Plan) -> Point:
+        length = np.abs(plan.step).max()
+        hemmed = length > 0.99 * self._radius
+        # The searches need only be as sharp as the step is short.
+        tolerance = min(max(length, _TIGHT), _LOOSE)
+        trial = self._trial(goal, here, plan.step, tolerance)
+        quality = self._learn(goal, here, now, plan, trial) if trial.defined else -1.0
+        if not quality > 0.25:
+            self._radius = 0.4 * (length or self._radius)
+        elif quality > 0.7 and hemmed:
+            self._radius = min(2 * self._radius, 1.0)
+        if quality > 0.01:
+            # While the trust region holds the design back, a large force says little.
+            self._multipliers = np.minimum(plan.forces, 2.0) if hemmed else plan.forces
+            self._penalty = min(max(_LEAST_PENALTY, 10 / (length + 1e-5)), 100 * self._penalty)
+            return trial
+        if trial.defined and here.planes.residual.max() > tolerance < here.tolerance:
+            return self._trial(goal, here, 0 * plan.step, tolerance / 3)
+        return here
 
     def run(self, goal: Goal, here: Point) -> Ending:
-        """From a defined point that was analysed within the limits of `goal`."""
-        limits, problems = goal.limits(), len(goal.targets)
-        by_constraint = np.zeros((6, len(self._caps)))
-        by_constraint[0, :problems], by_constraint[2, :problems] = goal.levels, goal.sharpness
-        by_constraint[4] = self._caps
-        self._radius = max(self._radius, 0.03)
-        penalty, bend, now = 30.0, 0.0, _standing(goal, here.numbers, here.rows)
+        """From a defined point that was analysed with the searches of `goal`."""
+        self._radius, self._penalty, crawled = max(self._radius, 0.03), _LEAST_PENALTY, 0
         while True:
-            self._record(here, now)
-            # Where the cost has a minimum of its own, its curvature gives the scale.
-            size = now.size + 0.01 * bend or 1.0
-            scales = np.sqrt((now.slopes**2).sum(1)) + 1e-3 * np.abs(now.constraints) + 1e-150
-            lagrangian = Lagrangian(self._multipliers, self._caps, penalty)
-            by_constraint[1], by_constraint[3], by_constraint[5] = (
-                scales,
-                self._multipliers,
-                penalty,
-            )
-            room = np.array([-here.position, 1 - here.position]).clip(-self._radius, self._radius)
-            local = LocalModel(
-                self._curvature,
-                np.concatenate([here.rows, here.numbers[1:]]),
-                np.array([now.gradient / size, *room]),
-                by_constraint,
-                goal.members,
-            )
-            answer = np.asarray(best_step(local, self.optimizer))
-            step, predicted = answer[:-1], answer[-1]
-            length = np.abs(step).max()
-
-            # The multipliers at the step's end bound what is left to gain, whatever took the step.
-            indices, weights = goal.joined(here.rows[:, 0] + here.rows[:, 1:] @ step)
-            slopes = np.concatenate([weights @ here.rows[:, 1:], here.numbers[1:, 1:]])
-            ahead = now.constraints + slopes @ step
-            ahead[:problems] = indices - goal.levels
-            forces = lagrangian.forces(ahead / scales)
-            prices, given_up = forces / scales, forces >= self._caps
-            gain = _possible_gain(here.position, now.gradient / size - prices @ slopes)
-            gain += np.abs(ahead - slopes @ step) @ (prices * ~given_up)
-            allowed = np.where(self._is_target, self.beta_tolerance, 1e-9 * scales)
-            violated = now.constraints < -allowed
-            worth = min(max(abs(now.objective) / size, 1e-3), math.sqrt(len(step)))
-            settled = gain <= self.tolerance * (worth + forces @ given_up)
-            reason = None
-            if settled and not (violated & ~given_up).any():
-                reason = INFEASIBLE if violated.any() else OPTIMAL
-            elif self._radius < _SMALLEST_RADIUS:
-                reason = INFEASIBLE if violated.any() else STALLED
-            elif len(self.history) > self.max_iterations:
-                reason = OUT_OF_ITERATIONS
-            if reason is not None:
-                violation = np.where(self._is_target, 1.0, 1e3 / scales) * now.constraints
-                lack = -violation[violated].sum()
-                return Ending(here, reason, now.objective, prices * size, violated, lack)
-
-            # The searches need only be as sharp as the step is short.
-            tolerance = min(max(length, _TIGHT), _LOOSE)
-            trial, quality = self._trial(here, step, limits, tolerance), -1.0
-            if trial.defined:
-                rows = _in_units_of(here, trial, limits)
-                then = _standing(goal, trial.numbers, rows)
-                fall = (now.objective - then.objective) / size
-                fall += lagrangian(now.constraints / scales) - lagrangian(then.constraints / scales)
-                rounding = 1e-14 * (1 + abs(now.objective) / size)
-                quality = (fall + rounding) / (predicted + rounding)
-                if quality > -1 and length > 0:
-                    turn = (then.gradient - now.gradient) / size
-                    change = turn - prices[:problems] @ weights @ (rows - here.rows)[:, 1:]
-                    change -= prices[problems:] @ (trial.numbers - here.numbers)[1:, 1:]
-                    self._curvature = _updated(self._curvature, step, change)
-                    bend = size * math.sqrt(turn @ turn / (step @ step)) * (length < 0.05)
-            hemmed = length > 0.99 * self._radius
-            if quality > 0.01:
-                here = trial
-                # While the trust region holds the design back, a large force says little.
-                self._multipliers = np.minimum(forces, 2.0) if hemmed else forces
-                penalty = min(max(30.0, 10 / (length + 1e-300)), 1e3 * penalty, 1e7)
-            elif trial.defined and here.planes.residual.max() > tolerance < here.tolerance:
-                here = self._trial(here, 0 * step, limits, tolerance / 3)
-            if not quality > 0.25:
-                self._radius = 0.4 * (length or self._radius)
-            elif quality > 0.7 and hemmed:
-                self._radius = min(2 * self._radius, 1.0)
             now = _standing(goal, here.numbers, here.rows)
+            self._record(here, now)
+            plan = self._plan(goal, here, now)
+            crawled = crawled + 1 if self._radius < _CRAWLING_RADIUS or not plan.step.any() else 0
+            ending = self._ending(here, now, plan, crawled > _CRAWLING_STEPS)
+            if ending is not None:
+                return ending
+            here = self._advance(goal, here, now, plan)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from relia_jax.design.step import joined
 from relia_jax.reliability.results import beta_of, pf_of
 from relia_jax.reliability.system_form import _union_probability
 
-METHODS = ("inverse_form", "form")
+METHODS = ("form", "inverse_form")
 NO_TARGET = -1e9
 _SHARPEST = 20.0
 
@@ -37,7 +38,7 @@ def _for_each(option: str, given: Any, names: tuple[str, ...], check: Any) -> np
 
 @dataclass(frozen=True)
 class Goal:
-    """The arrays have an entry for each problem, except `members`, which marks its rows.
+    """The arrays have an entry for each problem, except `rows` and `owners`, which have one for each search.
 
     A problem's index is the soft minimum of its rows, plus `system_bias` to make that the index of
     system FORM, plus `sampled_bias` to make that the index by sampling.
@@ -46,13 +47,14 @@ class Goal:
     targets: np.ndarray
     failure_costs: np.ndarray
     inverse: np.ndarray
-    members: np.ndarray
+    rows: np.ndarray  # a row of the model appears once for each of its design points
+    owners: np.ndarray
     sharpness: np.ndarray
     system_bias: np.ndarray
     sampled_bias: np.ndarray
 
     @classmethod
-    def of(cls, model: Model, beta: Any, pf: Any, failure_cost: Any, method: str | None) -> Self:
+    def of(cls, model: Model, beta: Any, pf: Any, failure_cost: Any, method: str) -> Self:
         by_beta = _for_each("target_beta", beta, model.names, checks.finite)
         by_pf = _for_each("target_pf", pf, model.names, checks.probability)
         costs = _for_each("failure_cost", failure_cost, model.names, checks.positive)
@@ -62,32 +64,58 @@ class Goal:
             if np.isnan(given).all():
                 raise ValueError(f"Give {name!r} a target_beta, a target_pf or a failure_cost.")
         targets = np.fmax(np.fmax(by_beta, [beta_of(value) for value in by_pf]), NO_TARGET)
-        # The others need beta itself, not just the side of the target that it is on.
-        inverse = np.isnan(costs) & ~model.is_system
-        if method is not None:
-            wanted = checks.one_of("method", str(method).replace("-", "_"), METHODS) == METHODS[0]
-            if wanted and not inverse.all():
-                raise ValueError('A system or a failure_cost needs method="form".')
-            inverse &= wanted
-        zero = np.zeros_like(targets)
-        costs = np.where(np.isnan(costs), 0.0, costs)
-        return cls(targets, costs, inverse, model.members, np.maximum(targets, 3.0), zero, zero)
+        inverse = checks.one_of("method", str(method).replace("-", "_"), METHODS) != "form"
+        # These need beta itself, not just the side of the target that it is on.
+        if inverse and (model.is_system.any() or not np.isnan(costs).all()):
+            raise ValueError('A system or a failure_cost needs method="form".')
+        return cls(
+            targets=targets,
+            failure_costs=np.where(np.isnan(costs), 0.0, costs),
+            inverse=np.full(len(targets), inverse),
+            rows=np.arange(len(model.owners)),
+            owners=model.owners,
+            sharpness=np.maximum(targets, 3.0),
+            system_bias=np.zeros_like(targets),
+            sampled_bias=np.zeros_like(targets),
+        )
 
-    @property
+    def with_rows_repeated(self, searches: np.ndarray) -> Self:
+        """To follow a further design point of each of these searches' limit states."""
+        order = np.append(np.arange(len(self.rows)), searches).astype(int)
+        return replace(self, rows=self.rows[order], owners=self.owners[order])
+
+    @cached_property
+    def members(self) -> np.ndarray:
+        return self.owners == np.arange(len(self.targets))[:, None]
+
+    @cached_property
+    def several(self) -> np.ndarray:
+        return np.bincount(self.owners) > 1
+
+    @cached_property
     def bias(self) -> np.ndarray:
         return self.system_bias + self.sampled_bias
 
-    @property
+    @cached_property
     def levels(self) -> np.ndarray:
         """What the soft minimum of each problem's rows must reach."""
         return self.targets - self.bias
 
-    def limits(self) -> np.ndarray:
-        """For each row, the least and the greatest index that its search follows."""
-        level = np.where(self.targets > NO_TARGET, self.levels, 3.0)
-        low = np.where(self.inverse, level, np.minimum(level, 0) - 4)
-        high = np.where(self.inverse, level, np.maximum(level, 5) + 4)
-        return self.members.T @ np.column_stack([low, high])
+    @cached_property
+    def searches(self) -> np.ndarray:
+        """For each search, its row and the least and the greatest index that it follows.
+
+        Well above its target a limit state may have no failure point, so there the search stays
+        on a sphere.
+        """
+        inverse, level = self.inverse & ~self.several, np.maximum(self.levels, -8)
+        low = np.where(inverse, level, np.minimum(level, 0) - 4)
+        high = level + np.where(self.several, 3.0, 1.0 - inverse)
+        high = np.where(self.failure_costs > 0, np.maximum(high, 9), high)
+        return np.column_stack([self.rows, low[self.owners], high[self.owners]])
+
+    def held(self, betas: np.ndarray) -> np.ndarray:
+        return betas.clip(self.searches[:, 1], self.searches[:, 2])
 
     def joined(self, betas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if len(betas) == len(self.targets):
@@ -109,12 +137,12 @@ class Goal:
         """
         indices = np.where(self.members, betas, np.inf).min(1)
         sharpness, bias = self.sharpness.copy(), self.system_bias.copy()
-        for problem in np.flatnonzero((self.members.sum(1) > 1) & (np.abs(indices) < 8)):
+        for problem in np.flatnonzero(self.several & (np.abs(indices) < 8)):
             rows = self.members[problem] & (betas < abs(indices[problem]) + 4)
             own, directions = betas[rows], alphas[rows]
             union = _union_probability(own, directions @ directions.T)
             index = np.clip(beta_of(min(union, 1.0)), -8, indices[problem])
-            options = np.geomspace(max(1.0, index), _SHARPEST, 200)
+            options = np.geomspace(max(1.0, index, self.targets[problem]), _SHARPEST, 200)
             misses = index - joined(own, np.ones((len(options), len(own)), bool), options)[0]
             # Where one mode rules, all options fit, and the softest is the safe guess.
             best = np.argmax(np.abs(misses) <= np.abs(misses).min() + 1e-4)

@@ -115,8 +115,7 @@ class Model:
         self._trace = trace
         self.names, self.constraint_names = trace.names, trace.constraint_names
         self.owners = np.repeat(np.arange(len(trace.modes)), list(map(len, trace.modes)))
-        self.members = self.owners == np.arange(len(trace.modes))[:, None]
-        self.is_system = self.members.sum(1) > 1
+        self.is_system = np.bincount(self.owners) > 1
         dimensions = [problem.dimension for problem in trace.outputs[1]]
         self.dimension = max(dimensions)
         centres = [np.pad(central_start(size), (0, self.dimension - size)) for size in dimensions]
@@ -146,19 +145,21 @@ class Model:
         return value_and_gradient(margin, (u, values))
 
     def _evaluate(self, values: Array, searches: Array) -> tuple[Array, Array]:
-        """Each row of `searches` holds the limits of the index, a tolerance and a start.
+        """Each row of `searches` holds a row's number, limits to its index, a tolerance and a start.
 
         It returns the cost and the constraints, each followed by its gradient, and the planes.
         """
         probes = [functools.partial(self._probe, problem) for problem in self._problem_variables]
 
-        def search(row: tuple[Array, Array, Array]) -> Array:
-            owner, mode, wish = row
+        def search(wish: Array) -> Array:
+            owner, mode = jnp.array([self.owners, np.concatenate(self._trace.modes)])[
+                :, wish[0].astype(int)
+            ]
 
             def probe(u: Array) -> Any:
                 return jax.lax.switch(owner, probes, values, u, mode)
 
-            return points.search(probe, wish[3:], wish[0], wish[1], wish[2], len(values)).packed()
+            return points.search(probe, wish[4:], wish[1], wish[2], wish[3], len(values)).packed()
 
         def with_gradients(variable: Any) -> Array:
             def entry(index: Array) -> Array:
@@ -167,9 +168,8 @@ class Model:
 
             return jax.vmap(entry)(np.arange(variable.aval.size))
 
-        rows = self.owners, np.concatenate(self._trace.modes), searches
         numbers = jnp.concatenate([with_gradients(v) for v in self._number_variables])
-        return numbers, jax.lax.map(search, rows)
+        return numbers, jax.lax.map(search, searches)
 
 
 _model = functools.lru_cache(maxsize=32)(Model)

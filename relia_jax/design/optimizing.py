@@ -102,7 +102,7 @@ def optimize(
     failure_cost: Any = None,
     constraints: Any = None,
     start: Mapping[str, Any] | None = None,
-    method: str | None = None,
+    method: str = "form",
     optimizer: Any = None,
     tolerance: float = 1e-6,
     max_iterations: int = 300,
@@ -119,7 +119,7 @@ def optimize(
     `family` returns a `Problem`, or a list or dict of them. A target or a `failure_cost` is one
     number for all, or a list or dict with one for each. A constraint is met where it is at least 0.
 
-    The steps follow FORM (`method` is "inverse_form" or "form") until about `tolerance` of the
+    The steps follow FORM (`method` is "form" or "inverse_form") until about `tolerance` of the
     cost is left to gain. `rj.analyze` then checks the design, with `precision`, `max_evaluations`
     and `seed`. With `correct`, which is the default for a series system, the design is moved until
     the sampled probability meets the target. `progress` is called with each iteration.

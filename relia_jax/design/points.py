@@ -139,8 +139,11 @@ def search(
     last, _, evaluations, first_margin, crossed = jax.lax.while_loop(
         going, advance, (first, zero, zero, nan, zero)
     )
+    # A search that neither settled nor saw the other side must not report a plane that is near.
+    stranded = (last.residual > tolerance + 0.1) & (crossed == 0)
+    beyond = jnp.where(last.margin > 0, high, low) + last.margin / last.slope
     return Planes(
-        beta=last.beta,
+        beta=jnp.where(stranded, beyond, last.beta),
         slope=last.slope,
         residual=last.residual,
         first_margin=first_margin,

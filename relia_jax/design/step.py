@@ -14,7 +14,7 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 
 _MOST_UPDATES = 500
-_FRACTIONS = 0.5 ** np.arange(24)
+_FRACTIONS = 0.5 ** np.arange(30)
 
 
 def joined(betas: Any, members: Any, sharpness: Any, xp: Any = np) -> tuple[Any, Any]:
@@ -47,7 +47,7 @@ class LocalModel(NamedTuple):
     curvature: Any
     rows: Any  # each row's value, then its gradient
     by_variable: Any  # the objective's gradient, and the least and the greatest step
-    by_constraint: Any  # target, scale, sharpness, multiplier, cap and penalty
+    by_constraint: Any  # target, sharpness, scale, multiplier, cap and penalty
     members: Any
 
     @property
@@ -56,7 +56,7 @@ class LocalModel(NamedTuple):
 
     def constraints(self, step: Array) -> tuple[Array, Array]:
         """Scaled, with the weights of the searches."""
-        target, scale, sharpness = self.by_constraint[:3]
+        target, sharpness, scale = self.by_constraint[:3]
         problems, searches = self.members.shape
         rows = self.rows[:, 0] + self.rows[:, 1:] @ step
         indices, weights = joined(rows[:searches], self.members, sharpness[:problems], jnp)
@@ -66,10 +66,10 @@ class LocalModel(NamedTuple):
         objective = step @ (self.by_variable[0] + self.curvature @ step / 2)
         return objective + self.lagrangian(self.constraints(step)[0])
 
-    def derivatives(self, step: Array) -> tuple[Array, Array, Array]:
-        """The merit's gradient and Hessian, and which constraints act as springs."""
+    def derivatives(self, step: Array) -> tuple[Array, Array, Array, Array]:
+        """The merit's gradient and Hessian, the constraints that act as springs, and their slopes."""
         constraints, weights = self.constraints(step)
-        _, scale, sharpness, _, caps, penalty = self.by_constraint
+        _, sharpness, scale, _, caps, penalty = self.by_constraint
         problems, searches = self.members.shape
         own = self.rows[:searches, 1:]
         slopes = jnp.vstack([weights @ own, self.rows[searches:, 1:]])
@@ -80,7 +80,7 @@ class LocalModel(NamedTuple):
             spread = own - self.members.T @ slopes[:problems]
             hessian += spread.T * ((forces * sharpness / scale)[:problems] @ weights) @ spread
         gradient = self.by_variable[0] + self.curvature @ step - forces / scale @ slopes
-        return gradient, hessian, springs
+        return gradient, hessian, springs, slopes / scale[:, None]
 
 
 class _State(NamedTuple):
@@ -113,6 +113,19 @@ def checked_optimizer(optimizer: Any) -> Any:
     return optimizer
 
 
+def _fractions(model: LocalModel, step: Array, direction: Array, slopes: Array) -> Array:
+    """The lengths to try: whole, up to the first bound, just into the first constraint, halved."""
+    _, low, high = model.by_variable
+    multipliers, _, penalty = model.lagrangian
+    to_bounds = (jnp.where(direction > 0, high, low) - step) / direction
+    to_contacts = ((multipliers - 1e-6) / penalty - model.constraints(step)[0]) / (
+        slopes @ direction
+    )
+    firsts = [jnp.min(way, where=way > 1e-15, initial=1.0) for way in (to_bounds, to_contacts)]
+    across = jnp.minimum(0.5, 8 * jnp.max(high - low) / jnp.max(jnp.abs(direction)))
+    return jnp.concatenate([jnp.array([1.0, *firsts]), across * _FRACTIONS])
+
+
 @partial(jax.jit, static_argnames="optimizer")
 def best_step(model: LocalModel, optimizer: Any) -> Array:
     """The step, followed by the fall in merit that the model predicts for it.
@@ -129,7 +142,7 @@ def best_step(model: LocalModel, optimizer: Any) -> Array:
 
     def update(state: _State) -> _State:
         step = state.step
-        gradient, hessian, springs = model.derivatives(step)
+        gradient, hessian, springs, slopes = model.derivatives(step)
         near = 1e-9 * (high - low)
         free = jnp.where(gradient > 0, step > low + near, step < high - near)
         hessian = jnp.where(free & free[:, None], hessian, 0.0)
@@ -155,13 +168,10 @@ def best_step(model: LocalModel, optimizer: Any) -> Array:
             value_fn=lambda at: (model.merit(step + moved(at - position)) - state.merit) / unit**2,
         )
         direction = moved(change)
-        room = (jnp.where(direction > 0, high, low) - step) / direction
-        fractions = jnp.append(_FRACTIONS, jnp.min(room, where=room > 0, initial=1.0))
+        fractions = _fractions(model, step, direction, slopes)
         trials = (step + fractions[:, None] * direction).clip(low, high)
         merits = jnp.nan_to_num(jax.vmap(model.merit)(trials), nan=jnp.inf)
         best = jnp.argmin(merits)
-        # Near the minimum the fall is below the rounding of the merit, while the step still counts.
-        best = jnp.where(merits[0] <= merits[best] + 1e-15 * jnp.abs(state.merit), 0, best)
         stuck = ~(merits[best] < state.merit)
         solved = distance**2 <= 1e-10 * (first_merit - state.merit)
         return _State(

@@ -10,13 +10,14 @@ from relia_jax.design import descent as walk
 from relia_jax.design.descent import Descent, Ending, Point
 from relia_jax.design.goal import Goal
 from relia_jax.reliability.analysis import AnalysisResult
+from relia_jax.reliability.design_points import SAME_POINT
 from relia_jax.reliability.problem import Problem
 from relia_jax.reliability.solving import _beta_error
 
 UNDEFINED, NO_DESIGN_POINT, UNCORRECTED = "undefined", "no design point", "uncorrected"
 _OTHER_STARTS = (0.5, 0.9, 0.1)
 _MOST_ROUNDS = 10
-_WIDE = np.array([-1e3, 1e3])
+_WIDEST = 1e3
 _STATIONARY = 1e-3
 
 # Analyses a problem by sampling; the flag says that it is far from its target.
@@ -32,7 +33,7 @@ class Outcome(NamedTuple):
 
 
 def _descend(descent: Descent, goal: Goal, position: np.ndarray, starts: np.ndarray) -> Ending:
-    point = descent.analyse(position, goal.limits(), starts, 1e-2)
+    point = descent.analyse(position, goal.searches, starts, 1e-2)
     if point.defined:
         return descent.run(goal, point)
     blank = np.full(len(goal.targets) + len(point.numbers) - 1, np.nan)
@@ -59,64 +60,93 @@ def _first_ending(descent: Descent, goal: Goal) -> Ending:
     return best
 
 
-def _survey(descent: Descent, point: Point) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's beta and alpha by plain FORM, from the medians and from the point followed.
+def _survey(descent: Descent, goal: Goal, point: Point) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each search's beta and alpha by plain FORM: from the point followed, and from the medians.
 
     beta is infinite where there is no failure point, and NaN where FORM has no answer.
     """
-    cold, warm = (
-        descent.analyse(point.position, _WIDE, starts, _STATIONARY / 3).planes
-        for starts in (descent.model.centres, point.planes.next_point)
+    searches = goal.searches.copy()
+    searches[:, 1:] = -_WIDEST, _WIDEST
+    warm, cold = (
+        descent.analyse(point.position, searches, starts, _STATIONARY / 3).planes
+        for starts in (point.planes.next_point, descent.model.centres[goal.rows])
     )
+    one_sided = (cold.crossed + warm.crossed == 0) & (cold.first_margin * warm.first_margin > 0)
+    otherwise = np.where(one_sided, np.copysign(np.inf, cold.first_margin), np.nan)
     found = []
-    for planes in (cold, warm):
+    for planes in (warm, cold):
         # The far side of a failure region is stationary too.
         faces_origin = (planes.beta * np.sign(cold.first_margin) > 0) | (np.abs(planes.beta) < 0.02)
-        usable = (planes.residual < _STATIONARY) & (np.abs(planes.beta) < _WIDE[1]) & faces_origin
-        found.append(np.where(usable, planes.beta, np.nan))
-    from_warm = np.isnan(found[0]) | (np.abs(found[1]) < np.abs(found[0]))
-    betas = np.where(from_warm, found[1], found[0])
-    one_sided = (cold.crossed + warm.crossed == 0) & (cold.first_margin * warm.first_margin > 0)
-    betas = np.where(np.isnan(betas) & one_sided, np.copysign(np.inf, cold.first_margin), betas)
-    return betas, np.where(from_warm[:, None], warm.alpha, cold.alpha)
+        usable = (planes.residual < _STATIONARY) & (np.abs(planes.beta) < _WIDEST) & faces_origin
+        found.append((np.where(usable, planes.beta, otherwise), planes.alpha))
+    return found
+
+
+def _unknown(goal: Goal, known: np.ndarray, search: int, point: np.ndarray) -> bool:
+    """Whether none of the `known` points of that search's limit state is this one."""
+    distances = np.linalg.norm(known[goal.rows == goal.rows[search]] - point, axis=1)
+    return not (distances < 4 * SAME_POINT).any()
+
+
+def _design_points(
+    descent: Descent, goal: Goal, point: Point
+) -> tuple[Goal, np.ndarray, np.ndarray]:
+    """All that are found. One that is nearer than those followed gets a search of its own."""
+    (betas, alphas), (cold_betas, cold_alphas) = _survey(descent, goal, point)
+    mended = ~np.isfinite(betas) & np.isfinite(cold_betas)
+    betas[mended], alphas[mended] = cold_betas[mended], cold_alphas[mended]
+    nearer = (cold_betas < betas - 0.01)[: len(descent.model.owners)]
+    new = [
+        search
+        for search in np.flatnonzero(nearer)
+        if _unknown(goal, betas[:, None] * alphas, search, cold_betas[search] * cold_alphas[search])
+    ]
+    if not new:
+        return goal, betas, alphas
+    betas, alphas = np.append(betas, cold_betas[new]), np.vstack([alphas, cold_alphas[new]])
+    return goal.with_rows_repeated(np.array(new)), betas, alphas
 
 
 def _verified(descent: Descent, goal: Goal, ending: Ending) -> Outcome:
     """Go on until plain FORM, and system FORM, agree with the indices that the steps followed."""
+    slack = max(2 * descent.beta_tolerance, 3e-4)
     for rounds_left in reversed(range(_MOST_ROUNDS)):
-        point, followed = ending.point, ending.point.planes.beta
-        found, alphas = _survey(descent, point)
-        # A row that is far from mattering needs no answer.
-        remote = (
-            followed > goal.members.T @ np.maximum(goal.levels, 4 * (goal.failure_costs > 0)) + 2
-        )
-        lost = ~remote & ~np.isfinite(found) & ~(found * followed == np.inf)
-        in_system = goal.members.T @ (goal.members.sum(1) > 1)
-        before = goal.joined(followed)[0] + goal.system_bias
-        goal, betas = goal.fitted(
-            np.where(np.isnan(found) & remote & in_system, followed, found), alphas
-        )
-        nearer = found < followed - 0.01
-        starts = point.planes.next_point.copy()
-        starts[nearer] = found[nearer, None].clip(-4, 9) * alphas[nearer]
-        if ending.reason != walk.OPTIMAL:
-            break
-        if lost.any():
-            ending = ending._replace(reason=NO_DESIGN_POINT)
-            break
-        slack = max(2 * descent.beta_tolerance, 3e-4)
+        point, planes = ending.point, ending.point.planes
+        before = goal.joined(planes.beta)[0] + goal.system_bias
+        goal, found, alphas = _design_points(descent, goal, point)
+        followed = np.append(planes.beta, found[len(planes.beta) :])
+        # A search that is far from mattering needs no answer.
+        remote = followed > goal.searches[:, 2]
+        lost = ~remote & ~np.isfinite(found)
+        rough = np.isnan(found) & remote & goal.several[goal.owners]
+        goal, betas = goal.fitted(np.where(rough, followed, found), alphas)
+        starts = goal.held(np.where(np.isfinite(found), found, followed))[:, None] * alphas
         binding = (ending.prices[: len(betas)] > 0) | (goal.failure_costs > 0)
         short = betas + goal.sampled_bias < goal.targets - slack
         moved = binding & (np.abs(betas - before) > slack) & (betas < 8)
-        if not (short | moved).any():
+        if ending.reason != walk.OPTIMAL or not (lost.any() or (short | moved).any()):
             break
-        if not rounds_left:
+        if not (rounds_left and (short | moved).any() and np.isfinite(starts).all()):
             ending = ending._replace(reason=NO_DESIGN_POINT)
             break
-        # Inverse FORM looks only at its sphere, and has missed a failure point inside it.
+        # Inverse FORM looks only at its sphere, and can miss a failure point inside it.
         goal = replace(goal, inverse=goal.inverse & ~short)
         ending = _descend(descent, goal, point.position, starts)
     return Outcome(ending, goal, betas, starts)
+
+
+def _with_missed_points(outcome: Outcome, wrong: np.ndarray) -> tuple[Goal, np.ndarray]:
+    """Searches for the design points that the check found and the steps did not follow."""
+    goal, starts = outcome.goal, outcome.starts
+    for problem in np.flatnonzero(wrong):
+        form, searches = outcome.analyses[problem].form, np.flatnonzero(goal.members[problem])
+        if form is None or len(set(goal.rows[searches])) > 1:
+            continue
+        for beta, *alpha in form._distinct:
+            point = np.pad(beta * np.array(alpha), (0, starts.shape[1] - len(alpha)))
+            if beta < outcome.betas[problem] + 1 and _unknown(goal, starts, searches[0], point):
+                goal, starts = goal.with_rows_repeated(searches[:1]), np.vstack([starts, point])
+    return goal, starts
 
 
 def _correction(outcome: Outcome, corrected: np.ndarray) -> np.ndarray | None:
@@ -149,6 +179,10 @@ def carry_out(
 ) -> Outcome:
     with np.errstate(invalid="ignore", over="ignore"):
         ending = _first_ending(descent, goal)
+        if ending.reason == walk.INFEASIBLE and goal.inverse.any():
+            # The nearest design is the one of greatest beta, which inverse FORM does not know.
+            goal = replace(goal, inverse=np.zeros_like(goal.inverse))
+            ending = _descend(descent, goal, ending.point.position, descent.model.centres)
         for _ in range(_MOST_ROUNDS):
             outcome = _verified(descent, goal, ending)
             ending, goal = outcome.ending, outcome.goal
@@ -163,6 +197,8 @@ def carry_out(
             # A design that FORM finds too weak may yet pass by sampling.
             if ending.reason == walk.INFEASIBLE and not _reprieved(outcome):
                 return outcome
-            goal = replace(goal, sampled_bias=bias)
-            ending = _descend(descent, goal, ending.point.position, outcome.starts)
+            goal, starts = _with_missed_points(outcome, bias < goal.sampled_bias)
+            if goal is outcome.goal:
+                goal = replace(goal, sampled_bias=bias)
+            ending = _descend(descent, goal, ending.point.position, starts)
     return outcome._replace(ending=outcome.ending._replace(reason=UNCORRECTED))
