@@ -35,8 +35,11 @@ def numpy_sines(moments):
     axes = np.linalg.eigh(moments[0])[1]
     m0, m1, m2 = np.diagonal(axes.mT @ moments @ axes, axis1=-2, axis2=-1)
     crossings, width = model.DURATION * np.sqrt(m2 / m0), np.sqrt(1 - m1**2 / (m0 * m2))
-    ku = np.where(width < 0.5, 1.5 * (1 - np.exp(-1.8 * width)), 0.94)
-    scale = np.sqrt(m0 / (2 * np.log(np.where(width < 0.5, 7 * width, 4.05) * crossings)))
+    ramp = np.clip((width - 0.48) / 0.04, 0, 1)
+    narrow = 1 - ramp**2 * (3 - 2 * ramp)
+    ku = 0.94 + narrow * (1.5 * (1 - np.exp(-1.8 * width)) - 0.94)
+    ka = 4.05 + narrow * (7 * width - 4.05)
+    scale = np.sqrt(m0 / (2 * np.log(ka * crossings)))
     mean = np.sqrt(2 * m0 * np.log(ku * crossings)) + np.euler_gamma * scale
     variance = (np.pi * scale) ** 2 / 6
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 Eigensolver = Callable[[jax.Array], tuple[jax.Array, jax.Array]]
 
 # Closer than this, rounding would spoil second derivatives, which grow as 1 / gap^2.
-_RELATIVE_GAP = 1e-4
+_RELATIVE_GAP = 1e-5
 _ROUNDING = 1e-12
 
 

@@ -33,9 +33,11 @@ def largest_value(moments: Values, duration: Values) -> tuple[Values, Values]:
     square_rate = ratio(m2, m0)
     crossings = duration * _root(square_rate)
     width = _root(1 - ratio(ratio(m1, m0) ** 2, square_rate))
-    narrow = width < 0.5
-    for_mode = xp.where(narrow, 1.5 * (1 - xp.exp(-1.8 * width)), 0.94) * crossings
-    for_scale = xp.where(narrow, 7 * width, 4.05) * crossings
+    # The published factors jump at a width of 0.5, where a gradient search would stall.
+    ramp = xp.clip((width - 0.48) / 0.04, 0.0, 1.0)
+    wide = ramp**2 * (3 - 2 * ramp)
+    for_mode = ((1 - wide) * 1.5 * (1 - xp.exp(-1.8 * width)) + wide * 0.94) * crossings
+    for_scale = ((1 - wide) * 7 * width + wide * 4.05) * crossings
     mode = xp.sqrt(2 * xp.log(xp.maximum(for_mode, math.exp(_MODE_FLOOR))))
     scale = 1 / xp.sqrt(2 * xp.log(xp.maximum(for_scale, math.exp(_SCALE_FLOOR))))
     return _root(m0) * (mode + np.euler_gamma * scale), _root(m0) * scale * (math.pi / math.sqrt(6))
