@@ -105,11 +105,11 @@ class Distribution(RandomInput):
             unbounded = default is None and isinstance(value, float) and math.isinf(value)
             if value is not None and not (unbounded and (value > 0) == (name == "high")):  # type: ignore[operator]
                 values[name] = value
-        self._given = {}
-        for name, value in values.items():
-            check = checks.positive if name in ("std", "cov", *self._positive) else checks.finite
-            self._given[name] = check(f"{kind} {name}", value)
+        self._given = {n: checks.finite(f"{kind} {n}", value) for n, value in values.items()}
         self._check_shapes()
+        for name, value in self._given.items():
+            if name in ("std", "cov", *self._positive):
+                self._require(name, value > 0, "positive")
         if "cov" in form:
             self._require("mean", self._given["mean"] != 0, "other than 0 with cov (give std)")
         self._check(self._given)

@@ -32,7 +32,7 @@ def _score_slope(law: Law, y: Array, u: Array, parameters: Any) -> Array:
 def invert(law: Law, u: Array, parameters: Any) -> Array:
     """The `y` whose score is `u`, by Newton's method inside a shrinking bracket."""
 
-    def improve(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def improve(state: Any) -> Any:
         y, low, high, done, steps = state
         score = law.score(y, parameters)
         low, high = jnp.where(score < u, y, low), jnp.where(score > u, y, high)

@@ -41,7 +41,7 @@ class AnalysisResult(SamplingResult):
     form: FormResult | None
     form_pf: Any
     importance: dict[str, Any]
-    _proposal: Mixture | None
+    _proposal: Mixture
     steps: tuple[Step, ...] = static()
 
     @property
@@ -68,15 +68,11 @@ class AnalysisResult(SamplingResult):
     def tables(self) -> list[Table]:
         shares = {name: np.sum(share) for name, share in self.importance.items()}
         names = sorted((n for n in shares if np.isfinite(shares[n])), key=lambda n: -shares[n])
-        tables = []
-        if names and self.form is not None and self.form.converged:
-            rows = [(name, shares[name], self.form.design_point[name]) for name in names]
-            tables.append(
-                Table("What drives failure", ("input", "importance", "design point"), rows)
-            )
-        elif names:
-            rows = [(name, shares[name]) for name in names]
-            tables.append(Table("What drives failure", ("input", "importance"), rows))
+        drivers: dict[str, Any] = {"input": names, "importance": [shares[name] for name in names]}
+        if self.form is not None and _explains(self.form, self.pf):
+            drivers["design point"] = [self.form.design_point[name] for name in names]
+        rows = list(zip(*drivers.values(), strict=True))
+        tables = [Table("What drives failure", list(drivers), rows)] if rows else []
         columns = ("method", "pf", "95% low", "95% high", "evaluations", "outcome")
         checks = [("trusted", self.trusted), ("FORM alone", self._form_verdict())]
         ran = Table("What was run", columns, self.steps)
@@ -106,10 +102,14 @@ def _sampled_shares(tally: Tally, dimension: int) -> np.ndarray:
     return effect / effect.sum() if effect.sum() else np.full(dimension, np.nan)
 
 
+def _explains(form: FormResult, pf: float) -> bool:
+    """Whether one design point accounts for `pf`."""
+    return bool(form.status == 0 and pf / 1.5 <= form.pf <= 1.5 * pf)
+
+
 def _importance(case: Investigation, form: FormResult | None) -> dict[str, Any]:
-    pf = case.answer.tally.pf
-    # FORM's figures have no noise, so they are used where its one design point explains pf.
-    if form is not None and form.status == 0 and pf / 1.5 <= form.pf <= 1.5 * pf:
+    # FORM's figures have no noise, so they are used wherever they apply.
+    if form is not None and _explains(form, case.answer.tally.pf):
         return form.importance
     shares = _sampled_shares(case.answer.tally, case.problem.dimension)
     return case.problem._by_input(shares, np.sum)
@@ -121,8 +121,8 @@ def _steps(case: Investigation) -> list[Step]:
         outcome = "the answer" if run is case.answer else compare(run, case.answer)
         if run is not case.answer and not run.tally.failures:
             outcome = "found no failure"
-        ends = run.interval if run.tally.failures or run is case.plain else (None, None)
-        steps.append(Step(run.method, run.tally.pf, *ends, run.tally.evaluations, outcome))
+        low, high = run.interval if run.tally.failures or run is case.plain else (None, None)
+        steps.append(Step(run.method, run.tally.pf, low, high, run.tally.evaluations, outcome))
     if case.scouting is not None:
         count, pf = len(case.scouting.betas), float(case.scouting.form.pf)
         found = f"{count or 'no'} design point{'s' * (count > 1)}"

@@ -99,7 +99,7 @@ def choose_nearest(candidates: Candidate) -> tuple[Candidate, Array]:
 
 def distinct(betas: np.ndarray, alphas: np.ndarray) -> list[int]:
     """The indices of the different design points, nearest first."""
-    points, kept = betas[:, None] * alphas, []
+    points, kept = betas[:, None] * alphas, list[int]()
     for index in np.argsort(np.abs(betas)):
         if np.isfinite(betas[index]) and all(
             np.linalg.norm(points[index] - points[other]) > SAME_POINT for other in kept

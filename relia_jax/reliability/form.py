@@ -79,7 +79,7 @@ def solve(
 @partial(jax.jit, static_argnums=2)
 def _solve_packed(problem: Problem | Packed, starts: Array, max_iterations: int) -> Packed:
     unpacked = problem.unpack() if isinstance(problem, Packed) else problem
-    answer, status, solution = solve.__wrapped__(unpacked, starts, max_iterations)
+    answer, status, solution = solve(unpacked, starts, max_iterations)
     return Packed.of((jnp.append(answer, status), solution))
 
 

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.linalg import solve_triangular
+from jax.typing import ArrayLike
 
 from relia_jax._core import checks
 from relia_jax._core.result import Table, table_html, table_text
@@ -166,7 +167,7 @@ class Problem:
     @property
     def parameters(self) -> dict[str, Any]:
         """Every fixed input and every `"input.parameter"`, as `with_inputs` takes them."""
-        found = {}
+        found: dict[str, Any] = {}
         for name, value in self.inputs.items():
             if isinstance(value, RandomInput):
                 found |= {f"{name}.{key}": number for key, number in value.parameters.items()}
@@ -254,7 +255,7 @@ class Problem:
                 parts[name] = part if pool is None else pool(part)
         return parts
 
-    def values_at(self, u: Array) -> dict[str, Any]:
+    def values_at(self, u: ArrayLike) -> dict[str, Any]:
         """Every input's value at one point of independent standard normal space."""
         if np.shape(u) != (self.dimension,):
             raise ValueError(f"u must have shape ({self.dimension},), not {np.shape(u)}.")
@@ -289,7 +290,7 @@ class Problem:
         system = jnp.where((hopeful > 0) & (fearful <= 0), jnp.nan, hopeful)
         return jnp.where(numbers.selected_mode < 0, system, margins[numbers.selected_mode])
 
-    def margin_at(self, u: Array) -> Array:
+    def margin_at(self, u: ArrayLike) -> Array:
         """The limit state at one point of independent standard normal space."""
         return self._combine(self._mode_margins(self.values_at(u)))
 

@@ -149,7 +149,7 @@ def solve_for(
     # Lives and loads often span decades, and beta is nearer linear in their logarithm.
     forward, back = (np.log, np.exp) if ends[0] > 0 else (np.asarray, np.asarray)
     count = _SCAN_POINTS if find_method(method) is form else _SAMPLED_SCAN_POINTS
-    grid = np.linspace(*forward(ends), count)
+    grid = np.linspace(forward(ends[0]), forward(ends[1]), count)
     scan = sweep(problem, name, np.clip(back(grid), *ends), method=method, **options)
     answered = ~np.isnan(scan.beta)
     points, misses = grid[answered], scan.beta[answered] - target
