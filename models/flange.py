@@ -114,6 +114,22 @@ def miner_limit(pf):
     return float(damage(**medians))
 
 
+# What an observed failure changes. `relia update flange FILE` takes `family` and `priors`.
+
+
+def family(left_median):
+    """The flanges of a fleet share the median of their left-turn stress, which is uncertain."""
+    return problem.with_inputs({"stress_left.median": left_median})
+
+
+priors = {"left_median": rj.LogNormal(median=3.928e8, log_std=0.2)}
+
+
+def after_failure(months=4, laps_a_month=20):
+    """The posterior once another flange has failed. The laps a month are our assumption."""
+    return rj.bayes.update(family, priors, [rj.bayes.Failed("laps", months * laps_a_month)])
+
+
 def _copies(**shapes):
     """Independent copies of some inputs."""
     copies = {}

@@ -1,7 +1,20 @@
 """Reading tables as people save them, and the histories and PSDs that they hold."""
 
+from relia_jax.io.field_records import FieldRecords, read_field_records
 from relia_jax.io.reader import read_table
 from relia_jax.io.records import History, PSDTable, read_history, read_psd
+from relia_jax.io.sn_tables import SNTable, read_sn
 from relia_jax.io.table import DataTable
 
-__all__ = ["DataTable", "History", "PSDTable", "read_history", "read_psd", "read_table"]
+__all__ = [
+    "DataTable",
+    "FieldRecords",
+    "History",
+    "PSDTable",
+    "SNTable",
+    "read_field_records",
+    "read_history",
+    "read_psd",
+    "read_sn",
+    "read_table",
+]

@@ -21,6 +21,7 @@ _NAMES = {
         "plot_rainflow_matrix",
         "plot_spectrum",
     ],
+    "bayes_plots": ["plot_posterior", "plot_sn_fit", "plot_update"],
     "dynamics_plots": ["plot_envelope", "plot_map", "plot_mode_shape", "plot_scatter_convergence"],
 }
 _MODULES = {name: module for module, names in _NAMES.items() for name in names}
