@@ -30,7 +30,7 @@ def inference_data(groups: dict[str, Any]) -> Any:
 
 
 class Diagnostics(NamedTuple):
-    """By parameter: R-hat, and the least of the bulk's and the two tails' effective sample sizes."""
+    """By parameter: R-hat, and the least effective sample size of the bulk and both tails."""
 
     r_hat: dict[str, float]
     ess: dict[str, float]

@@ -1,4 +1,4 @@
-"""`compare`: which model would best predict a new observation, by leave-one-out cross-validation."""
+"""`compare`: which model best predicts a new observation, by leave-one-out cross-validation."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -45,8 +45,8 @@ class Comparison(Result):
     @property
     def warnings(self) -> list[str]:
         return list(self._doubts) + [
-            f"Under {name}, {score.influential} observation(s) sway the fit so much (Pareto k above "
-            f"{_PARETO_K}) that its score is unreliable. Look for outliers."
+            f"Under {name}, {score.influential} observation(s) sway the fit so much (Pareto k "
+            f"above {_PARETO_K}) that its score is unreliable. Look for outliers."
             for name, score in self.scores.items()
             if score.influential
         ]

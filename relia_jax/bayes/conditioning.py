@@ -133,7 +133,7 @@ def _posterior(seen: Observations, runs: list[Outcome]) -> Posterior:
     }
     doubts = [
         f"The observations' functions are undefined (NaN) for {100 * seen.undefined:.2g}% of the "
-        "prior, which is taken to be impossible. Look for a root or a logarithm of a negative number."
+        "prior, which is taken to be impossible. Look for a root or a log of a negative number."
     ] * (seen.undefined > 0)
     diverging = np.zeros(u.shape[:2], bool)
     return Posterior(
@@ -163,8 +163,8 @@ def _repeat(seen: Observations, precision: float, budget: int) -> list[Outcome]:
     if sum(run.posterior is not None for run in runs) < 2:
         raise ValueError(
             "The model makes the observations impossible: no values of the inputs were found that "
-            "explain them. Check their units, and the bounds of the inputs. If they are merely very "
-            "unlikely, state a hard limit through passed= or records=, not as a likelihood of zero."
+            "explain them. Check their units and the inputs' bounds. If they are merely very "
+            "unlikely, give a hard limit through passed= or records=, not as a likelihood of zero."
         )
     return runs
 

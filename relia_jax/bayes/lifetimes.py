@@ -23,7 +23,7 @@ _SPACING = 0.3
 
 
 class Group(NamedTuple):
-    """The records that differ in their ages alone. `fixed` sets every input that any record sets."""
+    """Records that differ in their ages alone. `fixed` holds every input that any record sets."""
 
     name: str
     fixed: dict[str, Any]

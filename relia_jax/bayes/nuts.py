@@ -49,6 +49,12 @@ class Peak(NamedTuple):
     height: float
     curvature: np.ndarray
 
+    @property
+    def factor(self) -> np.ndarray:
+        """Takes standard normal variables to a normal approximation about the peak."""
+        sizes, directions = np.linalg.eigh(self.curvature)
+        return directions / np.sqrt(np.maximum(np.abs(sizes), 0.5))
+
 
 def climb(log_likelihood: LogLikelihood, start: np.ndarray, prior_weight: float = 1.0) -> Peak:
     """To a mode of the posterior, or with no weight on the prior to one of the likelihood."""
@@ -66,7 +72,7 @@ def climb(log_likelihood: LogLikelihood, start: np.ndarray, prior_weight: float 
     return Peak(found.x, -found.fun, (rows + rows.T) / 2)
 
 
-def _peaks(log_likelihood: LogLikelihood, dimension: int, generator: Any) -> list[Peak]:
+def find_peaks(log_likelihood: LogLikelihood, dimension: int, generator: Any) -> list[Peak]:
     """One for each chain. Where they differ, R-hat shows whether chains pass between them."""
     for width in (1.0, 2.0, 4.0):
         points = width * generator.standard_normal((int(_CANDIDATES * width), dimension))
@@ -102,13 +108,12 @@ class _Start(NamedTuple):
 
 
 def _start(log_likelihood: LogLikelihood, peak: Peak, generator: Any) -> _Start:
-    sizes, directions = np.linalg.eigh(peak.curvature)
-    factor = directions / np.sqrt(np.maximum(np.abs(sizes), 0.5))
+    factor = peak.factor
     for reach in (1.5, 0.5, 0.1, 0.0):
-        x = reach * generator.standard_normal(len(sizes))
+        x = reach * generator.standard_normal(len(factor))
         scores = peak.scores + factor @ x
         value, gradient = map(np.asarray, with_gradient(log_likelihood, scores))
-        if value - scores @ scores / 2 > peak.height - 10 * len(sizes):
+        if value - scores @ scores / 2 > peak.height - 10 * len(factor):
             break
     key = generator.integers(2**32, size=2, dtype=np.uint32)
     energy = np.float64(scores @ scores / 2 - value)
@@ -137,7 +142,7 @@ def _chain(
         step_size=0.5,
         dense_mass=start.x.size > 1,
         target_accept_prob=acceptance,
-        max_tree_depth=8,
+        max_tree_depth=6,
         rng_key=jax.random.wrap_key_data(start.key),
     )
 
@@ -165,7 +170,7 @@ def sample_scores(
 ) -> Chains:
     """Without `samples`, chains are added until the checks pass or there are 12."""
     length, log_likelihood = chain_length(samples), jax.device_put(log_likelihood)
-    peaks = _peaks(log_likelihood, dimension, generator)
+    peaks = find_peaks(log_likelihood, dimension, generator)
     idle = _start(log_likelihood, peaks[0], generator)
     import numpyro.infer  # noqa: F401
 
@@ -185,12 +190,14 @@ def sample_scores(
 
     for acceptance in _ACCEPTANCE:
         runs = run(acceptance)
-        if not any(diverging.any() for _, diverging in runs):
+        diverged = np.mean([diverging for _, diverging in runs])
+        # Shorter steps mend a narrow neck, but not the edge that many divergences betray.
+        if not 0 < diverged < 0.05:
             break
     while True:
         scores, diverging = map(np.stack, zip(*runs, strict=True))
         checked = diagnose({"scores": scores}, diverging)
-        hopeless = checked.r_hat["scores"] > 1.2
+        hopeless = checked.r_hat["scores"] > 1.1
         if samples is not None or checked.sufficient or hopeless or len(runs) >= _MOST_CHAINS:
             return Chains(scores, diverging, peaks[0])
         runs += run(acceptance)

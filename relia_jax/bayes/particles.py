@@ -41,7 +41,7 @@ Evaluate = Callable[[np.ndarray], Particles]
 
 
 class Target(NamedTuple):
-    """The prior, times the likelihood to a `power`, where shortfall and margin are within bounds."""
+    """The prior times the likelihood to a `power`, within bounds on shortfall and margin."""
 
     shortfall: float = math.inf
     power: float = 0.0

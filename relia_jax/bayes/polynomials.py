@@ -13,11 +13,12 @@ def held(x: Any, xp: Any = np) -> Any:
     return x / xp.sqrt(xp.sqrt(xp.sqrt(1 + (x / _REACH) ** 8)))
 
 
-def terms(x: Any, xp: Any = np) -> Any:
+def terms(x: Any, xp: Any = np, hold_pairs: bool = True) -> Any:
     """Along the last axis: 1, `x`, the products of pairs, and the cubes."""
     q, count = held(x, xp), x.shape[-1]
     first, second = _pairs(count)
-    parts = [xp.ones_like(x[..., :1]), x, q[..., first] * q[..., second], q**3]
+    paired = q if hold_pairs else x
+    parts = [xp.ones_like(x[..., :1]), x, paired[..., first] * paired[..., second], q**3]
     return xp.concatenate(parts, axis=-1)
 
 

@@ -96,7 +96,8 @@ class FleetReview(Result):
             "{:.3g} to {:.3g}).".format(*after.credible_interval)
         )
         if self.ages and np.isfinite(self.ages[1].value):
-            text += f" It reaches {self.ages[1].target_pf:.4g} at {self.name} = {self.ages[1].value:.4g}."
+            found = self.ages[1]
+            text += f" It reaches {found.target_pf:.4g} at {self.name} = {found.value:.4g}."
         return text
 
     @property

@@ -115,7 +115,7 @@ def fit_sn(
     likelihood = SNLikelihood(model, chosen, specimens, reference)
     scores, diverging, peak = nuts.sample_scores(likelihood, chosen.dimension, samples, generator)
     fields = nuts.posterior_fields(chosen, scores, diverging, generator)
-    pointwise = nuts.pointwise(likelihood, scores)
+    pointwise = nuts.pointwise(likelihood, scores)[..., likelihood.real]
 
     widths = dict(zip(chosen.names, scores.std((0, 1)), strict=True))
     vague = [name for name, width in widths.items() if width > 0.7 and name not in given]

@@ -22,6 +22,7 @@ MODELS = {
 # The logarithm of a Weibull life is a smallest extreme value, of this std and median.
 _EXTREME_STD = math.pi / math.sqrt(6)
 _EXTREME_MEDIAN = math.log(math.log(2))
+_PADDING = 128
 
 
 class Specimens(NamedTuple):
@@ -87,6 +88,7 @@ class SNLikelihood(eqx.Module):
     log_amplitude: Any
     log_cycles: Any
     runout: Any
+    real: Any  # False for the padding
     rows: Any  # of the failures and of the run-outs, where each kind is worth computing apart
     model: str = eqx.field(static=True)
     nodes: int = eqx.field(static=True)
@@ -100,13 +102,17 @@ class SNLikelihood(eqx.Module):
         nodes: int = fatigue_limit.NODES,
     ) -> None:
         self.model, self.priors, self.nodes = model, priors, nodes
-        self.reference, self.runout = np.float64(reference), specimens.runout
-        self.log_amplitude, self.log_cycles = np.log(specimens.amplitude), np.log(specimens.cycles)
+        self.reference, count = np.float64(reference), len(specimens.runout)
+        # Basquin's line costs far less to compute than to compile, so one size serves many tables.
+        size = count if model == "fatigue_limit" else count + -count % _PADDING
+        cycles, amplitude, self.runout = (np.resize(column, size) for column in specimens)
+        self.log_amplitude, self.log_cycles = np.log(amplitude), np.log(cycles)
+        self.real = np.arange(size) < count
         rows = np.flatnonzero(~self.runout), np.flatnonzero(self.runout)
         self.rows = rows if model == "fatigue_limit" else None
 
     def __call__(self, scores: Array) -> Array:
-        return self.pointwise(scores).sum()
+        return jnp.sum(self.pointwise(scores) * self.real)
 
     def pointwise(self, scores: Array) -> Array:
         values = self.priors.value_at(scores)

@@ -44,7 +44,7 @@ class FleetPosterior(Posterior):
         return families.joint_problem(self._family, self.as_input())
 
     def problem(self, given: Mapping[str, Any] | None = None) -> Problem:
-        """One more unit, with the posterior's doubt among its inputs, for any reliability method."""
+        """One more unit, with the posterior among its inputs, for any reliability method."""
         return families.with_given(self._joint, given)
 
     def predict(

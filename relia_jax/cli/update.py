@@ -72,7 +72,8 @@ def update(
     if not {"family", "priors"} <= names.keys():
         raise ValueError(
             f"The model {model} must define `priors`, a dict of distributions by name, and "
-            "`family`, a function of those names that returns an rj.Problem. See `relia example flange`."
+            "`family`, a function of those names that returns an rj.Problem. "
+            "`relia example flange` shows both."
         )
     with users_code(model):
         problem = families.prior_problem(names["family"], names["priors"])

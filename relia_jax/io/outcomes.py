@@ -1,4 +1,4 @@
-"""Columns that tables of lives have in common: whether a unit failed, and how many a row stands for."""
+"""What tables of lives have in common: whether a unit failed, and how many a row stands for."""
 
 import re
 from collections.abc import Iterable
@@ -12,8 +12,8 @@ Column = str | int
 
 _WHOLE = re.compile(
     r"run ?outs?|r ?/? ?o|right|(?:right )?censored|suspended|suspension|survived|survivor|survival"
-    r"|(?:no|not|non|un) ?(?:failure|failed|fracture|fractured|broken|break)|did not fail|dnf|intact"
-    r"|stopped|running|working|alive|ok|in service|pass(?:ed)?|s|c|durchl(?:\u00e4|ae|a)ufer|dl"
+    r"|(?:no|not|non|un) ?(?:failure|failed|fracture|fractured|broken|break)|did not fail|dnf"
+    r"|intact|stopped|running|working|alive|ok|in service|pass(?:ed)?|s|c|durchl(?:\u00e4|ae|a)ufer|dl"
     r"|censurad[oa]|sobreviveu"
 )
 _FAILED = re.compile(
@@ -94,7 +94,7 @@ def still_whole(
         name = stated[1].strip() if stated else name
         if len(name) < 2 or not (_WHOLE.fullmatch(name) or _FAILED.fullmatch(name)):
             raise table.error(
-                f"it is not clear which value marks a unit that had not failed. Set {option} to it.",
+                f"it is not clear which value marks a unit that did not fail. Set {option} to it.",
                 column=column,
             )
         raised = np.array([bool(_YES.fullmatch(cell)) for cell in cells])

@@ -136,14 +136,16 @@ def _without_marks(table: DataTable) -> tuple[DataTable, dict[int, np.ndarray]]:
     return dataclasses.replace(table, _columns=columns), marked
 
 
-def _unmarked_runouts(table: DataTable, lives: np.ndarray) -> None:
+def _refuse_unmarked_runouts(table: DataTable, lives: np.ndarray) -> None:
+    """The more tests end together at the longest life, the less round it need be to be suspect."""
     longest = lives.max()
     stopped = int(np.sum(lives == longest))
-    if stopped > 1 or (longest >= 1e6 and longest == float(f"{longest:.1g}")):
+    is_round = np.isclose(longest, float(f"{longest:.{min(stopped, 2)}g}"), rtol=1e-12)
+    if stopped > 2 or (is_round and (stopped > 1 or longest >= 1e6)):
         raise table.error(
-            f"no column marks run-outs, but {stopped} test(s) end at exactly {longest:,.0f} cycles. "
-            f"If they were stopped unbroken, add --runout-at {longest:.12g} (runout_at= in Python); "
-            "if all failed, --runout-at inf."
+            f"no column marks run-outs, but {stopped} test(s) end at exactly {longest:,.0f} "
+            f"cycles. If they were stopped unbroken, add --runout-at {longest:.12g} (runout_at= "
+            "in Python); if all failed, --runout-at inf."
         )
 
 
@@ -203,7 +205,7 @@ def read_sn(
         raise table.error(f"the counts add up to {counts.sum():,} specimens.", column=copies)
     levels, lives, whole = (np.repeat(column, counts) for column in (levels, lives, whole))
     if not reasons:
-        _unmarked_runouts(table, lives)
+        _refuse_unmarked_runouts(table, lives)
     notes = [
         f"Amplitude is column {table.name(level)!r}{_times(scale)}, and life in cycles is column "
         f"{table.name(life)!r}{_times(cycle_unit)}.",

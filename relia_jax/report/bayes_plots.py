@@ -31,7 +31,7 @@ def plot_sn_fit(
     ax: Axes | None = None,
 ) -> Axes:
     """The tests, and for each `survival` a P-S-N curve with its credible band."""
-    from matplotlib.ticker import LogFormatter
+    from matplotlib.ticker import MaxNLocator, NullLocator, ScalarFormatter
 
     ax, (cycles, amplitude, runout) = axes(ax), fit.specimens
     lives = np.geomspace(cycles.min() / 3, cycles.max() * 3, 25)
@@ -48,9 +48,10 @@ def plot_sn_fit(
     ax.set(xscale="log", yscale="log", xlabel="cycles", ylabel=literal(label))
     room = max(1.05, (amplitude.max() / amplitude.min()) ** 0.3)
     ax.set(xlim=lives[[0, -1]], ylim=(amplitude.min() / room, amplitude.max() * room))
-    if amplitude.min() > 2 and amplitude.max() < 5e3:
-        ax.yaxis.set_major_formatter(LogFormatter())
-        ax.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
+    if amplitude.max() < 5 * amplitude.min():
+        # Less than a decade has too few logarithmic ticks.
+        ax.yaxis.set(major_locator=MaxNLocator(7), major_formatter=ScalarFormatter())
+        ax.yaxis.set_minor_locator(NullLocator())
     ax.grid(alpha=0.3, which="both")
     ax.legend(loc="upper right", title=f"with {100 * level:g}% bands", fontsize="small")
     return ax
