@@ -23,6 +23,7 @@ _MILD_CURVATURE = 0.3
 _CRAWLING_STEPS, _CRAWLING_RADIUS = 25, 1e-3
 # A target is given up when it costs this many times the usual; a deterministic constraint later.
 _TARGET_CAP, _CONSTRAINT_CAP = 1e3, 1e6
+_SAME_DIRECTION = 0.95
 _TIGHT, _LOOSE = 1e-6, 0.1
 
 OPTIMAL, INFEASIBLE, STALLED, OUT_OF_ITERATIONS = "optimal", "infeasible", "stalled", "iterations"
@@ -138,7 +139,7 @@ class Descent:
     ) -> None:
         self.model, self.space, self.optimizer = model, space, optimizer
         self.tolerance, self.max_iterations, self.progress = tolerance, max_iterations, progress
-        self.beta_tolerance = min(10 * tolerance, 5e-4)
+        self.beta_tolerance = min(10 * tolerance, 5e-3)
         self.history: list[tuple[float, float]] = []
         self.evaluations = 0
         self._is_target = np.repeat([True, False], [len(model.names), len(model.constraint_names)])
@@ -155,11 +156,9 @@ class Descent:
         self, position: np.ndarray, searches: np.ndarray, starts: np.ndarray, tolerance: float
     ) -> Point:
         """`searches` is as from `Goal.searches`."""
-        wishes = np.empty((len(starts), 4 + starts.shape[1]))
-        wishes[:, :3], wishes[:, 3], wishes[:, 4:] = searches, tolerance, starts
         values = self.space.values(position)
-        numbers, packed = map(np.array, self.model.evaluate(values, wishes))
-        planes, stretch = Planes.unpacked(packed, starts.shape[1]), self.space.stretch(values)
+        numbers, planes = self.model.analyse(values, searches, starts, tolerance)
+        stretch = self.space.stretch(values)
         numbers[:, 1:] *= stretch
         rows = np.concatenate([planes.beta[:, None], planes.beta_gradient * stretch], axis=1)
         self.evaluations += int(planes.evaluations.sum())
@@ -224,7 +223,9 @@ class Descent:
         )
         lack = -(np.where(self._is_target, 1.0, 1e3 / plan.scales) * now.constraints) @ violated
         # Where beta is steep, a tangent puts the target far nearer than it is.
-        spare = self._is_target & (plan.forces > 0) & (now.constraints > 2 * self.beta_tolerance)
+        spare = (
+            self._is_target & (plan.forces > 0) & (now.constraints > 5e-4 + 2 * self.beta_tolerance)
+        )
         if settled and not (violated & ~given_up | spare).any():
             reason = INFEASIBLE if violated.any() else OPTIMAL
         elif stalled:
@@ -253,12 +254,32 @@ class Descent:
             self._bend = plan.size * math.sqrt(turn @ turn / (step @ step)) if short else 0.0
         return quality
 
+    def _with_nearer_points(
+        self, goal: Goal, here: Point, trial: Point, step: np.ndarray
+    ) -> Point | None:
+        """`here` again, if a search of the trial slid to a design point that is nearer here too."""
+        expected = here.rows[:, 0] + here.rows[:, 1:] @ step
+        dropped = (trial.planes.beta < goal.held(expected) - 0.1) & (goal.held(expected) > 0)
+        if not dropped.any():
+            return None
+        slid = dropped & ((trial.planes.alpha * here.planes.alpha).sum(1) < _SAME_DIRECTION)
+        if not slid.any():
+            return None
+        starts = np.where(slid[:, None], trial.planes.next_point, here.planes.next_point)
+        again = self.analyse(here.position, goal.searches, starts, here.tolerance)
+        return (
+            again if again.defined and (again.planes.beta < here.planes.beta - 0.05).any() else None
+        )
+
     def _advance(self, goal: Goal, here: Point, now: _Standing, plan: _Plan) -> Point:
         length = np.abs(plan.step).max()
         hemmed = length > 0.99 * self._radius
         # The searches need only be as sharp as the step is short.
         tolerance = min(max(length, _TIGHT), _LOOSE)
         trial = self._trial(goal, here, plan.step, tolerance)
+        nearer = self._with_nearer_points(goal, here, trial, plan.step)
+        if nearer is not None:
+            return nearer
         quality = self._learn(goal, here, now, plan, trial) if trial.defined else -1.0
         if not quality > 0.25:
             self._radius = 0.4 * (length or self._radius)

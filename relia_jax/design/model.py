@@ -144,11 +144,22 @@ class Model:
 
         return value_and_gradient(margin, (u, values))
 
-    def _evaluate(self, values: Array, searches: Array) -> tuple[Array, Array]:
-        """Each row of `searches` holds a row's number, limits to its index, a tolerance and a start.
+    def analyse(
+        self, values: np.ndarray, searches: np.ndarray, starts: np.ndarray, tolerance: float
+    ) -> tuple[np.ndarray, points.Planes]:
+        """The cost and the constraints, each followed by its gradient, and each search's plane.
 
-        It returns the cost and the constraints, each followed by its gradient, and the planes.
+        A search is given by its row's number and the limits of its index.
         """
+        count, size = len(searches), len(self.owners)
+        # Further searches go in padded batches of the one compiled size.
+        wishes = np.zeros((count + -count % size, 4 + self.dimension))
+        wishes[:count, :3], wishes[:count, 3], wishes[:count, 4:] = searches, tolerance, starts
+        batches = [self.evaluate(values, wishes[i : i + size]) for i in range(0, count, size)]
+        packed = np.concatenate([np.asarray(planes) for _, planes in batches])[:count]
+        return np.array(batches[0][0]), points.Planes.unpacked(packed, self.dimension)
+
+    def _evaluate(self, values: Array, searches: Array) -> tuple[Array, Array]:
         probes = [functools.partial(self._probe, problem) for problem in self._problem_variables]
 
         def search(wish: Array) -> Array:

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-_MOST_EVALUATIONS = 100
+_MOST_EVALUATIONS = 60
 _MOST_HALVINGS = 12
 _LONGEST_STEP = 4.0
 # A flat limit state is taken to be this many standard deviations from failing.
@@ -105,7 +105,10 @@ def _accept(last: _Accepted, u: Array, probed: Any, low: Array, high: Array) -> 
 def search(
     probe: Probe, start: Array, low: Array, high: Array, tolerance: Array, variables: int
 ) -> Planes:
-    """`beta` is the index of the last tangent plane, so it may lie beyond `low` and `high`."""
+    """`beta` is the index of the last tangent plane, so it may lie beyond `low` and `high`.
+
+    With a `tolerance` of 0 nothing is evaluated.
+    """
 
     def advance(state: Any) -> Any:
         last, halvings, evaluations, first_margin, crossed = state
@@ -130,7 +133,7 @@ def search(
         )
 
     def going(state: Any) -> Array:
-        unsettled = ~(state[0].residual <= tolerance)
+        unsettled = (tolerance > 0) & ~(state[0].residual <= tolerance)
         return unsettled & (state[1] < _MOST_HALVINGS) & (state[2] < _MOST_EVALUATIONS)
 
     origin, zero, one, nan = jnp.zeros_like(start), jnp.zeros(()), jnp.ones(()), jnp.nan * low
