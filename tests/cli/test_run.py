@@ -94,7 +94,7 @@ def test_a_faulty_model_gets_one_message(relia, model, text, message):
         (["run", "flange", "--set", "lap=3"], "Did you mean 'laps'"),
         (["run", "flange", "--set", "laps"], "NAME=VALUE"),
         (["run", "flange", "--set", "laps=1,5"], "not a number"),
-        (["run", "flange", "--method", "from"], "Did you mean 'form'"),
+        (["run", "flange", "--method", "analyse"], "Did you mean 'analyze'"),
         (["run", "flange", "--samples", "100"], "goes with monte-carlo"),
         (["run", "flange", "--report", "no/such/folder/a.html"], "does not exist"),
         (["sweep", "flange", "laps"], "--bounds"),

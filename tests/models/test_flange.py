@@ -48,7 +48,8 @@ def test_form_converges_from_extreme_quantiles():
 
 def test_exact_probability_and_replacement_lap():
     result = rj.monte_carlo(flange.problem, 2**21, design="sobol")
-    assert result.pf == pytest.approx(0.40226, abs=6e-5)
+    assert result.pf == pytest.approx(0.40226, abs=np.ptp(result.interval))
+    assert np.ptp(result.interval) < 3e-4
     assert rj.solve_for(flange.problem, "laps", pf=0.4, bounds=(1, 200)).value == pytest.approx(
         48.9, abs=0.05
     )

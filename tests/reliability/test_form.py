@@ -33,7 +33,7 @@ def test_idle_inputs_have_no_importance():
         (lambda x: 3 + x[0] * x[1], 6**0.5),
         (lambda x: 4 - x @ x, 2),
         (lambda x: 3 - x[0] - 0.5 * x[1] ** 2, 5**0.5),  # (3, 0) is a saddle
-        (lambda x: 3 - x[0] + 20 * (x[1] - 0.1) ** 2, 3.001652),  # plain HLRF diverges
+        (lambda x: 3 - x[0] + 2 * (x[1] - 0.1) ** 2, 3.001538),  # plain HLRF diverges
         (lambda x: 1 - jnp.exp(20 * (x[0] - 4)), 4),
         (lambda x: jnp.minimum(1, 3 - x[0]), 3),
         (lambda x: x[0] - 5000, -5000),

@@ -73,7 +73,7 @@ def test_two_solutions_and_a_jump_are_reported():
         (lambda: rj.sweep(PROBLEM, "load.std", [1, -1]), "std must be positive"),
         (lambda: rj.sweep(PROBLEM, "limit", []), "at least one"),
         (lambda: rj.sweep(PROBLEM, "limit", [1], samples=10), "no option 'samples'"),
-        (lambda: rj.sweep(PROBLEM, "limit", [1], method="from"), "Did you mean 'form'"),
+        (lambda: rj.sweep(PROBLEM, "limit", [1], method="analyse"), "Did you mean 'analyze'"),
         (lambda: rj.solve_for(PROBLEM, "limit", bounds=(1, 2)), "pf or as beta"),
         (lambda: rj.solve_for(PROBLEM, "limit", pf=2, bounds=(1, 2)), "pf must be between"),
         (lambda: rj.solve_for(PROBLEM, "limit", pf=0.1, bounds=(2, 1)), "low below high"),
