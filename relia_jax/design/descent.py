@@ -53,6 +53,7 @@ class Point(NamedTuple):
 
 
 class Ending(NamedTuple):
+    goal: Goal  # with the searches that were added on the way
     point: Point
     reason: str
     objective: float
@@ -175,9 +176,9 @@ class Descent:
         """Each search starts where its index is expected to be."""
         planes, position = here.planes, here.position + step
         position = np.where(position < 1e-12, 0.0, np.where(position > 1 - 1e-12, 1.0, position))
-        expected = goal.held(planes.beta + here.rows[:, 1:] @ step)
+        shift = goal.held(planes.beta + here.rows[:, 1:] @ step) - goal.held(planes.beta)
         # Searches that share a limit state start farther out, where their own branch of it rules.
-        shift = expected - goal.held(planes.beta) + 2 * (np.bincount(goal.rows)[goal.rows] > 1)
+        shift += np.minimum(2 * np.abs(shift), 2) * (np.bincount(goal.rows)[goal.rows] > 1)
         starts = planes.next_point + shift[:, None] * planes.alpha
         return self.analyse(position, goal.searches, starts, tolerance)
 
@@ -190,12 +191,14 @@ class Descent:
         by_constraint[:2, :problems] = goal.levels, goal.sharpness
         by_constraint[2:5], by_constraint[5] = (scales, *lagrangian[:2]), self._penalty
         room = np.array([-here.position, 1 - here.position]).clip(-self._radius, self._radius)
+        # Blank rows keep the compiled size when a search is added.
+        blank = np.zeros((-len(here.rows) % len(self.model.owners), here.rows.shape[1]))
         local = LocalModel(
             self._curvature + 1e-5 * self._identity,
-            np.concatenate([here.rows, here.numbers[1:]]),
+            np.concatenate([here.rows, blank, here.numbers[1:]]),
             np.array([now.gradient / size, *room]),
             by_constraint,
-            goal.members,
+            np.concatenate([goal.members, np.zeros((problems, len(blank)), bool)], axis=1),
         )
         answer = np.asarray(best_step(local, self.optimizer))
         step = answer[:-1]
@@ -212,7 +215,9 @@ class Descent:
         row_prices = np.concatenate([prices[:problems] @ weights, prices[problems:]])
         return _Plan(step, answer[-1], gain, size, scales, lagrangian, forces, row_prices)
 
-    def _ending(self, here: Point, now: _Standing, plan: _Plan, stalled: bool) -> Ending | None:
+    def _ending(
+        self, goal: Goal, here: Point, now: _Standing, plan: _Plan, stalled: bool
+    ) -> Ending | None:
         given_up = plan.forces >= self._caps
         worth = min(max(abs(now.objective) / plan.size, 1e-3), math.sqrt(len(plan.step)))
         settled = plan.gain <= self.tolerance * (worth + plan.forces @ given_up)
@@ -235,7 +240,7 @@ class Descent:
         else:
             return None
         prices = plan.forces / plan.scales * plan.size
-        return Ending(here, reason, now.objective, prices, violated, lack)
+        return Ending(goal, here, reason, now.objective, prices, violated, lack)
 
     def _learn(self, goal: Goal, here: Point, now: _Standing, plan: _Plan, trial: Point) -> float:
         """Update the curvature, and return the share of the predicted fall that came true."""
@@ -256,22 +261,35 @@ class Descent:
 
     def _with_nearer_points(
         self, goal: Goal, here: Point, trial: Point, step: np.ndarray
-    ) -> Point | None:
-        """`here` again, if a search of the trial slid to a design point that is nearer here too."""
-        expected = here.rows[:, 0] + here.rows[:, 1:] @ step
-        dropped = (trial.planes.beta < goal.held(expected) - 0.1) & (goal.held(expected) > 0)
-        if not dropped.any():
-            return None
-        slid = dropped & ((trial.planes.alpha * here.planes.alpha).sum(1) < _SAME_DIRECTION)
-        if not slid.any():
-            return None
-        starts = np.where(slid[:, None], trial.planes.next_point, here.planes.next_point)
-        again = self.analyse(here.position, goal.searches, starts, here.tolerance)
-        return (
-            again if again.defined and (again.planes.beta < here.planes.beta - 0.05).any() else None
-        )
+    ) -> tuple[Goal, Point] | None:
+        """If a search of the trial slid to a design point that is nearer here too, follow that.
 
-    def _advance(self, goal: Goal, here: Point, now: _Standing, plan: _Plan) -> Point:
+        The old point is followed as well, or the next steps would let it come nearer unseen.
+        """
+        expected = goal.held(here.rows[:, 0] + here.rows[:, 1:] @ step)
+        turned = (trial.planes.alpha * here.planes.alpha).sum(1) < _SAME_DIRECTION
+        slid = np.flatnonzero(turned & (trial.planes.beta < expected - 0.1) & (expected > 0))
+        if not len(slid):
+            return None
+        starts = trial.planes.next_point[slid]
+        again = self.analyse(here.position, goal.searches[slid], starts, here.tolerance)
+        rivals = np.minimum(here.planes.beta, np.maximum(goal.levels[goal.owners], 3) + 2)[slid]
+        nearer = again.planes.beta < rivals - 0.05
+        if not (again.defined and nearer.any()):
+            return None
+        alike = again.planes.alpha @ here.planes.alpha.T > _SAME_DIRECTION
+        known = (alike & (goal.rows[slid, None] == goal.rows)).any(1)
+
+        def merged(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+            both = np.concatenate([old, new[nearer & ~known]])
+            both[slid[nearer & known]] = new[nearer & known]
+            return both
+
+        planes = Planes._make(map(merged, here.planes, again.planes))
+        here = here._replace(rows=merged(here.rows, again.rows), planes=planes)
+        return goal.with_rows_repeated(slid[nearer & ~known]), here
+
+    def _advance(self, goal: Goal, here: Point, now: _Standing, plan: _Plan) -> tuple[Goal, Point]:
         length = np.abs(plan.step).max()
         hemmed = length > 0.99 * self._radius
         # The searches need only be as sharp as the step is short.
@@ -289,10 +307,10 @@ class Descent:
             # While the trust region holds the design back, a large force says little.
             self._multipliers = np.minimum(plan.forces, 2.0) if hemmed else plan.forces
             self._penalty = min(max(_LEAST_PENALTY, 10 / (length + 1e-5)), 100 * self._penalty)
-            return trial
+            return goal, trial
         if trial.defined and here.planes.residual.max() > tolerance < here.tolerance:
-            return self._trial(goal, here, 0 * plan.step, tolerance / 3)
-        return here
+            return goal, self._trial(goal, here, 0 * plan.step, tolerance / 3)
+        return goal, here
 
     def run(self, goal: Goal, here: Point) -> Ending:
         """From a defined point that was analysed with the searches of `goal`."""
@@ -302,7 +320,7 @@ class Descent:
             self._record(here, now)
             plan = self._plan(goal, here, now)
             crawled = crawled + 1 if self._radius < _CRAWLING_RADIUS or not plan.step.any() else 0
-            ending = self._ending(here, now, plan, crawled > _CRAWLING_STEPS)
+            ending = self._ending(goal, here, now, plan, crawled > _CRAWLING_STEPS)
             if ending is not None:
                 return ending
-            here = self._advance(goal, here, now, plan)
+            goal, here = self._advance(goal, here, now, plan)

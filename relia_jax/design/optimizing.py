@@ -64,7 +64,7 @@ def _refuse_undefined(descent: Descent, outcome: study.Outcome, family: Any) -> 
 
 
 def _result(descent: Descent, outcome: study.Outcome) -> DesignResult:
-    model, space, ending, goal = descent.model, descent.space, outcome.ending, outcome.goal
+    model, space, ending, goal = descent.model, descent.space, outcome.ending, outcome.ending.goal
     numbers, count = ending.point.numbers[:, 0], len(model.names)
     # A price means nothing away from an optimum.
     prices = ending.prices if ending.reason == "optimal" else ending.prices * np.nan

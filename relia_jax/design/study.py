@@ -26,7 +26,6 @@ Sampler = Callable[[Problem, bool], AnalysisResult]
 
 class Outcome(NamedTuple):
     ending: Ending
-    goal: Goal
     betas: np.ndarray
     starts: np.ndarray  # for the searches of a further run
     analyses: tuple[AnalysisResult, ...] = ()
@@ -37,7 +36,7 @@ def _descend(descent: Descent, goal: Goal, position: np.ndarray, starts: np.ndar
     if point.defined:
         return descent.run(goal, point)
     blank = np.full(len(goal.targets) + len(point.numbers) - 1, np.nan)
-    return Ending(point, UNDEFINED, np.nan, blank, blank > 0, np.inf)
+    return Ending(goal, point, UNDEFINED, np.nan, blank, blank > 0, np.inf)
 
 
 def _first_ending(descent: Descent, goal: Goal) -> Ending:
@@ -50,12 +49,12 @@ def _first_ending(descent: Descent, goal: Goal) -> Ending:
             endings.append(_descend(descent, goal, np.full_like(start, share), centres))
     best = min(endings, key=lambda ending: round(ending.violation, 3))
     priced = goal.failure_costs > 0
-    if priced.any() and (goal.joined(best.point.planes.beta)[0][priced] < 0).any():
+    if priced.any() and (best.goal.joined(best.point.planes.beta)[0][priced] < 0).any():
         # Where failure is nearly certain its cost has no slope, so come from the safe side too.
         descent.forget()
         safe = replace(goal, targets=np.where(priced, np.maximum(goal.targets, 3), goal.targets))
-        point = _descend(descent, safe, best.point.position, centres).point
-        other = _descend(descent, goal, point.position, point.planes.next_point)
+        position = _descend(descent, safe, best.point.position, centres).point.position
+        other = _descend(descent, goal, position, centres)
         best = min(best, other, key=lambda e: (e.reason != walk.OPTIMAL, e.objective))
     return best
 
@@ -107,11 +106,11 @@ def _design_points(
     return goal.with_rows_repeated(np.array(new)), betas, alphas
 
 
-def _verified(descent: Descent, goal: Goal, ending: Ending) -> Outcome:
+def _verified(descent: Descent, ending: Ending) -> Outcome:
     """Go on until plain FORM, and system FORM, agree with the indices that the steps followed."""
     slack = max(2 * descent.beta_tolerance, 3e-4)
     for rounds_left in reversed(range(_MOST_ROUNDS)):
-        point, planes = ending.point, ending.point.planes
+        goal, point, planes = ending.goal, ending.point, ending.point.planes
         before = goal.joined(planes.beta)[0] + goal.system_bias
         goal, found, alphas = _design_points(descent, goal, point)
         followed = np.append(planes.beta, found[len(planes.beta) :])
@@ -132,12 +131,12 @@ def _verified(descent: Descent, goal: Goal, ending: Ending) -> Outcome:
         # Inverse FORM looks only at its sphere, and can miss a failure point inside it.
         goal = replace(goal, inverse=goal.inverse & ~short)
         ending = _descend(descent, goal, point.position, starts)
-    return Outcome(ending, goal, betas, starts)
+    return Outcome(ending._replace(goal=goal), betas, starts)
 
 
 def _with_missed_points(outcome: Outcome, wrong: np.ndarray) -> tuple[Goal, np.ndarray]:
     """Searches for the design points that the check found and the steps did not follow."""
-    goal, starts = outcome.goal, outcome.starts
+    goal, starts = outcome.ending.goal, outcome.starts
     for problem in np.flatnonzero(wrong):
         form, searches = outcome.analyses[problem].form, np.flatnonzero(goal.members[problem])
         if form is None or len(set(goal.rows[searches])) > 1:
@@ -151,7 +150,7 @@ def _with_missed_points(outcome: Outcome, wrong: np.ndarray) -> tuple[Goal, np.n
 
 def _correction(outcome: Outcome, corrected: np.ndarray) -> np.ndarray | None:
     """The next `sampled_bias`, or None if each target is met with no more than noise to spare."""
-    goal, analyses = outcome.goal, outcome.analyses
+    goal, analyses = outcome.ending.goal, outcome.analyses
     sampled = np.array([analysis.beta for analysis in analyses])
     noise = np.array([min(_beta_error(analysis), 0.1) for analysis in analyses])
     binding = outcome.ending.prices[: len(sampled)] > 0
@@ -171,7 +170,7 @@ def _correction(outcome: Outcome, corrected: np.ndarray) -> np.ndarray | None:
 def _reprieved(outcome: Outcome) -> bool:
     sampled = np.array([analysis.beta for analysis in outcome.analyses])
     targets, constraints = np.split(outcome.ending.violated, [len(sampled)])
-    return bool((sampled >= outcome.goal.targets)[targets].all() and not constraints.any())
+    return bool((sampled >= outcome.ending.goal.targets)[targets].all() and not constraints.any())
 
 
 def carry_out(
@@ -184,8 +183,8 @@ def carry_out(
             goal = replace(goal, inverse=np.zeros_like(goal.inverse))
             ending = _descend(descent, goal, ending.point.position, descent.model.centres)
         for _ in range(_MOST_ROUNDS):
-            outcome = _verified(descent, goal, ending)
-            ending, goal = outcome.ending, outcome.goal
+            outcome = _verified(descent, ending)
+            ending, goal = outcome.ending, outcome.ending.goal
             if sample is None or ending.reason == UNDEFINED:
                 return outcome
             problems = descent.model.problems(descent.space.values(ending.point.position))
@@ -198,7 +197,7 @@ def carry_out(
             if ending.reason == walk.INFEASIBLE and not _reprieved(outcome):
                 return outcome
             goal, starts = _with_missed_points(outcome, bias < goal.sampled_bias)
-            if goal is outcome.goal:
+            if goal is outcome.ending.goal:
                 goal = replace(goal, sampled_bias=bias)
             ending = _descend(descent, goal, ending.point.position, starts)
     return outcome._replace(ending=outcome.ending._replace(reason=UNCORRECTED))
