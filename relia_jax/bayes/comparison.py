@@ -80,7 +80,8 @@ def compare(fits: Mapping[str, Posterior]) -> Comparison:
     ranked, scores = sorted(fits, key=lambda name: -densities[name].sum()), {}
     for name in ranked:
         gaps = densities[name] - densities[ranked[0]]
-        figures = densities[name].sum(), gaps.sum(), np.sqrt(len(gaps) * gaps.var(ddof=1))
-        scores[name] = Score(*map(float, figures), influential[name])  # type: ignore[call-arg]
+        error = float(np.sqrt(len(gaps) * gaps.var(ddof=1)))
+        elpd, difference = float(densities[name].sum()), float(gaps.sum())
+        scores[name] = Score(elpd, difference, error, influential[name])
     doubts = tuple(f"Under {name}: {text}" for name in ranked for text in fits[name].warnings)
     return Comparison(scores=scores, _doubts=doubts)

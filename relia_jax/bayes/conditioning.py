@@ -117,7 +117,7 @@ def _posterior(seen: Observations, runs: list[Outcome]) -> Posterior:
     u = np.stack([p.u[:: max(1, seen.size // _LENGTH)] for p in populations[:_CHAINS]])
     before = seen.generator.permutation(even_normals(4096, problem.dimension, seen.generator))
     after, prior = (
-        in_batches(partial(_values, problem), rows, 1024) for rows in (np.vstack(u), before)
+        in_batches(partial(_values, problem), rows, 1024) for rows in (np.concatenate(u), before)
     )
     order = list(problem.inputs)
     names = sorted(

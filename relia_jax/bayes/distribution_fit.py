@@ -89,7 +89,7 @@ def _priors(kind: type[Distribution], given: Mapping[str, Any], data: np.ndarray
     outside = {"high": data.max() + data.std()} | dict.fromkeys(
         ["low", "location"], data.min() - data.std()
     )
-    known = {
+    known: dict[str, Any] = {
         name: value if isinstance(value, Real) else outside[name]
         for name, value in given.items()
         if name in kind._optional

@@ -9,6 +9,7 @@ smooth, and the polynomial is fitted to the whole sampled likelihood instead.
 from functools import partial
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -54,7 +55,7 @@ class _Correction(NamedTuple):
         return terms @ self.coefficients - wall * (beyond**2).sum(-1)
 
 
-class FleetLikelihood(NamedTuple):
+class FleetLikelihood(eqx.Module):
     problem: Problem
     table: AgeTable
     correction: _Correction

@@ -118,7 +118,7 @@ def sampling_knots(groups: list[Group], index_at: Callable[[Any], np.ndarray]) -
 
 def _stencil(knots: np.ndarray, point: float) -> tuple[np.ndarray, np.ndarray]:
     """The four knots around `point`, or as many as there are, and Lagrange's weights for them."""
-    first = np.clip(np.searchsorted(knots, point) - 2, 0, max(len(knots) - 4, 0))
+    first = max(0, min(int(np.searchsorted(knots, point)) - 2, len(knots) - 4))
     near = np.arange(first, min(first + 4, len(knots)))
     others = [knots[near[near != index]] for index in near]
     weights = [np.prod((point - o) / (knots[i] - o)) for i, o in zip(near, others, strict=True)]

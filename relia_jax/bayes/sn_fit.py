@@ -61,14 +61,19 @@ def _maximum_likelihood(likelihood: SNLikelihood, start: np.ndarray) -> dict[str
     return MaximumLikelihood(values, errors, float(peak.height), log_constant)._asdict()
 
 
+def _wrong_trend(specimens: Specimens) -> list[str]:
+    failed = ~specimens.runout
+    levels, lives = np.log(specimens.amplitude), np.log(specimens.cycles)
+    if np.cov(levels, lives)[0, 1] < 0 or np.cov(levels[failed], lives[failed])[0, 1] < 0:
+        return []
+    return [
+        "Life does not fall as the amplitude rises in these tests, so the slope comes from its "
+        "prior. Check that the columns are the right ones."
+    ]
+
+
 def _data_doubts(specimens: Specimens, vague: list[str], given: Mapping[str, Any]) -> list[str]:
     found, failed = [], ~specimens.runout
-    levels, lives = np.log(specimens.amplitude), np.log(specimens.cycles)
-    if "slope" not in given and np.cov(levels, lives)[0, 1] >= 0:
-        found.append(
-            "Life does not fall as the amplitude rises in these tests, so the slope comes from its "
-            "prior. Check that the columns are the right ones."
-        )
     if failed.sum() < 4 and "scatter" not in given:
         found.append(
             f"With only {failed.sum()} failure(s) the scatter rests on its default prior. Give it "
@@ -119,16 +124,15 @@ def fit_sn(
 
     widths = dict(zip(chosen.names, scores.std((0, 1)), strict=True))
     vague = [name for name, width in widths.items() if width > 0.7 and name not in given]
-    doubts, reliable = _data_doubts(specimens, vague, given) + nuts.prior_conflicts(fields), True
+    faults = [] if "slope" in given else _wrong_trend(specimens)
     if model == "fatigue_limit":
         finer = SNLikelihood(model, chosen, specimens, reference, 4 * fatigue_limit.NODES)
-        errors = (nuts.pointwise(finer, scores[:, :32]) - pointwise[:, :32]).sum(-1)
-        reliable = bool(errors.std() < 0.1)
-        if not reliable:
-            doubts.append(
+        if not (nuts.pointwise(finer, scores[:, :25]) - pointwise[:, :25]).sum(-1).std() < 0.1:
+            faults.append(
                 "The integral over the fatigue limit is inaccurate for these tests, whose two "
                 "scatters are both very wide. Narrow their priors, or use Basquin's line."
             )
+    doubts = faults + _data_doubts(specimens, vague, given) + nuts.prior_conflicts(fields)
     plain = SNLikelihood(model, Priors(defaults | chosen.fixed), specimens, reference)
     start = np.zeros(chosen.dimension) if set(given) - set(chosen.fixed) else peak.scores
     best = _maximum_likelihood(plain, start)
@@ -138,5 +142,5 @@ def fit_sn(
         _pointwise=pointwise,
         _details={"model": model, "reference": reference, "maximum_likelihood": best},
         _doubts=tuple(doubts),
-        _reliable=reliable,
+        _reliable=not faults,
     )

@@ -68,6 +68,8 @@ def load(path: str | os.PathLike[str], *, family: Family | None = None) -> Any:
         kind, fields = _KINDS[saved["kind"]], _fields(groups, saved)
     except (KeyError, json.JSONDecodeError) as error:
         raise ValueError(f"{path} is incomplete or damaged: {error}") from None
-    if family is not None and kind is not FleetPosterior:
+    if family is None:
+        return kind(**fields)
+    if kind is not FleetPosterior:
         raise ValueError(f"family= is for a posterior from bayes.update, which {path} is not.")
-    return kind(**fields, **({} if family is None else {"_family": family}))
+    return FleetPosterior(**fields, _family=family)

@@ -13,8 +13,8 @@ Column = str | int
 _WHOLE = re.compile(
     r"run ?outs?|r ?/? ?o|right|(?:right )?censored|suspended|suspension|survived|survivor|survival"
     r"|(?:no|not|non|un) ?(?:failure|failed|fracture|fractured|broken|break)|did not fail|dnf"
-    r"|intact|stopped|running|working|alive|ok|in service|pass(?:ed)?|s|c|durchl(?:\u00e4|ae|a)ufer|dl"
-    r"|censurad[oa]|sobreviveu"
+    r"|intact|stopped|running|working|alive|ok|in service|pass(?:ed)?|s|c"
+    r"|durchl(?:\u00e4|ae|a)ufer|dl|censurad[oa]|sobreviveu"
 )
 _FAILED = re.compile(
     r"fail(?:s|ed|ure)?|fracture[d]?|broken?|break|rupture[d]?|crack(?:ed)?|exact|dead|f|bruch"

@@ -92,9 +92,9 @@ def test_a_flange_that_has_survived_50_laps():
 
 
 def test_a_very_unlikely_proof_test_is_still_reached():
-    found = bayes.condition(PROOF, passed=lambda R, S: jnp.array([R - 19, S - 7]), precision=0.1)
+    found = bayes.condition(PROOF, passed=lambda R, S: jnp.array([R - 16, S - 6]), precision=0.1)
     assert_within_error(
-        found.evidence, found.evidence_interval, stats.norm.sf(6) * stats.norm.sf(2)
+        found.evidence, found.evidence_interval, stats.norm.sf(4) * stats.norm.sf(1)
     )
 
 

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 import relia_jax as rj
 from relia_jax import bayes
-from relia_jax.bayes import fatigue_limit, nuts, sn_models
+from relia_jax.bayes import fatigue_limit
 from relia_jax.io.sn_tables import read_sn
 
 LEVELS = np.repeat([200.0, 250, 300, 350, 400], 3)
@@ -128,7 +128,9 @@ def test_weibull_scatter_is_recovered_and_preferred():
     logs = np.where(data[2], law.logsf(data[1]), law.logpdf(data[1]) + np.log(data[1]))
     assert weibull.maximum_likelihood.log_likelihood == pytest.approx(logs.sum())
     assert shape == pytest.approx(2, rel=0.2)
-    assert weibull.life(300, survival=0.9) == pytest.approx(2e5 * np.sqrt(-np.log(0.9)), rel=0.25)
+    assert weibull.life(300, survival=0.9) == pytest.approx(
+        law.isf(0.9)[0] * (levels[0] / 300) ** best["slope"], rel=0.03
+    )
     own = weibull.predictive.value_given(weibull.median, jnp.array([stats.norm.ppf(0.1)]))
     assert own.life(300.0) == pytest.approx(weibull.life(300, survival=0.9), rel=0.02)
     ranking = bayes.compare(fits)
@@ -142,13 +144,16 @@ def test_weibull_scatter_is_recovered_and_preferred():
 def test_one_level_is_enough_with_a_prior_on_the_slope():
     prior = rj.LogNormal(median=5, log_std=0.1)
     found = bayes.fit_sn(np.full(3, 200.0), LIVES[:3], priors={"slope": prior})
-    assert found.credible_interval("slope") == pytest.approx(prior.quantile([0.05, 0.95]), rel=0.02)
+    assert found.credible_interval("slope") == pytest.approx(
+        5 * np.exp([-0.1645, 0.1645]), rel=0.02
+    )
     assert "only 3 failure" in found.warnings[0]
     assert found.maximum_likelihood is None
 
 
 def test_life_that_rises_with_stress_is_flagged():
-    assert "does not fall" in bayes.fit_sn(LEVELS[::-1], LIVES).warnings[0]
+    found = bayes.fit_sn(LEVELS[::-1], LIVES)
+    assert "does not fall" in found.warnings[0] and not found.trusted
 
 
 @pytest.mark.parametrize(

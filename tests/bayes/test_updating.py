@@ -2,12 +2,12 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from relia_jax.models.flange import family, priors
 from scipy import stats
 
 import relia_jax as rj
 from relia_jax import bayes
 from relia_jax.bayes import Failed, FailedBetween, Survived, lifetimes
-from relia_jax.models.flange import family, priors
 from relia_jax.report.bayes_plots import plot_update
 
 RECORDS = [

@@ -70,7 +70,7 @@ def test_what_cannot_be_told_is_asked(file, text, cause):
 
 
 def test_field_records(file):
-    text = "serial,Laps,after,Status,duty,qty|a,12,,failed,1,1|b,40,30,Failed,2,1|c,130,,in service,1,2"
+    text = "serial,Laps,after,Status,duty,qty|a,12,,failed,1,1|b,40,30,Failed,2,1|c,130,,ok,1,2"
     records = read_field_records(file(text), ["laps", "duty"], age="laps")
     assert records.entries == (
         (12, 12, 1, {"duty": 1}),
