@@ -3,6 +3,9 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
+# Threads of the linear algebra library only fight with the other test processes.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import jax
 import matplotlib
 import pytest

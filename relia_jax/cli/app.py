@@ -1,5 +1,6 @@
 """The list of commands, and how an error becomes a message and an exit status."""
 
+import gc
 import importlib
 import os
 import shlex
@@ -59,6 +60,10 @@ def _keep_compiled_code() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if arguments is None:
+        # Importing and tracing make many objects and little garbage; searching it slows start-up.
+        gc.freeze()
+        gc.set_threshold(100_000)
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if arguments == ["--version"]:
         print(f"relia_jax {__version__}")

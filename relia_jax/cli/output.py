@@ -51,6 +51,7 @@ def deliver(
     plot: Path | None = None,
     report: Path | None = None,
     seed: int | None = None,
+    device: str | None = None,
     extra: dict[str, Any] | None = None,
     trustworthy: bool = True,
 ) -> None:
@@ -59,10 +60,13 @@ def deliver(
     `subject` names the model or data file, `inputs` are tables for the report alone, and `extra`
     holds further JSON keys.
     """
+    where = [] if device is None else [Table("Computed on", (), [("device", device)])]
+    extra = (extra or {}) | ({} if device is None else {"device": device})
     if as_json:
-        print(json.dumps(result.to_dict() | plain(extra or {}), indent=2, allow_nan=False))
+        print(json.dumps(result.to_dict() | plain(extra), indent=2, allow_nan=False))
     else:
-        print("\n\n".join([printable(result.headline), *map(table_text, result.tables())]))
+        tables = map(table_text, [*result.tables(), *where])
+        print("\n\n".join([printable(result.headline), *tables]))
     for warning in result.warnings:
         tell(f"Warning: {warning}")
     if plot is not None and plots:
@@ -76,7 +80,7 @@ def deliver(
             result,
             report,
             title=subject,
-            inputs=inputs,
+            inputs=[*inputs, *where],
             plots=plots,
             seed=seed,
             command=COMMAND_LINE.get(),

@@ -22,6 +22,7 @@ _NAMES = {
         "plot_spectrum",
     ],
     "bayes_plots": ["plot_posterior", "plot_sn_fit", "plot_update"],
+    "design_plots": ["plot_design", "plot_optimization", "plot_trade_off"],
     "dynamics_plots": ["plot_envelope", "plot_map", "plot_mode_shape", "plot_scatter_convergence"],
 }
 _MODULES = {name: module for module, names in _NAMES.items() for name in names}

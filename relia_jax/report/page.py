@@ -9,8 +9,6 @@ from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
 
-import jax
-
 from relia_jax import __version__
 from relia_jax._core.files import replacing
 from relia_jax._core.result import Result, Table, printable, table_html
@@ -37,7 +35,6 @@ def _provenance(command: str, seed: int | None) -> Table:
         ("relia_jax", __version__),
         ("Python", platform.python_version()),
         ("libraries", versions),
-        ("device", jax.devices()[0].device_kind),
         ("written", f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"),
     ]
     return Table("", (), [row for row in rows if row[1]])
