@@ -66,7 +66,7 @@ class FleetLikelihood(eqx.Module):
 
     def __call__(self, scores: Array) -> Array:
         skipped = self.correction.replaces_form
-        by_form = jax.lax.cond(skipped, lambda _: jnp.zeros(()), self._by_form, scores)
+        by_form = jax.lax.cond(skipped, lambda: jnp.zeros(()), lambda: self._by_form(scores))
         return by_form + self.correction(scores, jnp)
 
 
