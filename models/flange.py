@@ -68,7 +68,7 @@ def beams_in_turn(shed=2.0):
     """Six arms, each a V of two beams. The flange fails when an arm has lost both.
 
     Assumed: all beams see the same stresses and each has its own b. When one breaks, its partner
-    keeps its damage and goes on at `shed` times the stress. With an infinite `shed`, the first
+    keeps its damage and goes on at `shed` times the stress. With a very large `shed`, the first
     broken beam ends the flange.
     """
 
