@@ -1,8 +1,9 @@
-"""Design optimisation beside SLSQP around OpenTURNS, its robustness, and the cost of a gradient.
+"""Design optimisation beside SLSQP around OpenTURNS, its robustness, and the plate.
 
-python benchmarks/design.py [speed | robustness | gradient]
+python benchmarks/design.py [speed | robustness | gradient | plate_design]
 """
 
+import dataclasses
 import sys
 import time
 
@@ -146,7 +147,42 @@ def gradient():
     print(f"ratio {times[1] / times[0]:.2f}")
 
 
+def full_over_reduced_pf(thickness, samples=2000, full_samples=16):
+    """The plate's pf with all 429 modes of its finite elements, over that on the reduced basis.
+
+    Given a thickness field, failure by the normal fatigue limit has a closed form. The fields for
+    the full model are drawn by their share of the reduced model's pf.
+    """
+    from relia_jax.models import plate
+
+    inputs = plate.family(thickness).inputs
+    fields = np.asarray(inputs["thickness"].sample(samples))
+    reduced = jax.jit(lambda field: plate.sines_map(plate.reduced.modes(thickness=field), 1.0))
+    stress = np.array([np.asarray(reduced(field)) for field in fields])
+    pf = np.asarray(inputs["torsion_limit"].cdf(stress.max((1, 2))))
+    ratios, errors = [], []
+    for index in np.random.default_rng(0).choice(samples, full_samples, p=pf / pf.sum()):
+        whole = dataclasses.replace(plate.plate, thickness=fields[index])
+        full = plate.sines_map(whole.modes(429, loads=plate.FORCE), 1.0)
+        ratios.append(inputs["torsion_limit"].cdf(full.max()) / pf[index])
+        errors.append(np.abs(stress[index] / full - 1).max())
+    print(
+        f"full model: pf is {np.mean(ratios):.4f} times the reduced model's (standard error "
+        f"{np.std(ratios) / np.sqrt(full_samples):.4f}); largest index error {max(errors):.2%}"
+    )
+
+
+def plate_design():
+    from relia_jax.models import plate
+
+    uniform = design.optimize(**plate.uniform_optimization)
+    free = design.optimize(**plate.optimization)
+    print(uniform, free, f"mass saved: {1 - free.cost / uniform.cost:.1%}", sep="\n\n")
+    print(np.round(1e3 * free.design["thickness"], 2))
+    full_over_reduced_pf(free.design["thickness"])
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, robustness, gradient)}
+    parts = {part.__name__: part for part in (speed, robustness, gradient, plate_design)}
     for word in sys.argv[1:] or parts:
         parts[word]()

@@ -9,6 +9,7 @@ import math
 import relia_jax as rj
 from relia_jax import dynamics, signals
 
+LENGTH, WIDTH, DENSITY = 0.4, 0.145, 2780.0
 MEAN_PRESSURE = 0.07e6
 PRESSURE = signals.Spectrum.from_correlation(
     "exponential", variance=0.225e6, decay=64.0, max_frequency=12e3
@@ -21,7 +22,12 @@ ACROSS = 1  # the stress across the short span, of (sx, sy, txy)
 def modal_model(thickness):
     """The 40 lowest modes that a uniform pressure excites reach past 12 kHz."""
     panel = dynamics.SimplySupportedPlate(
-        length=0.4, width=0.145, thickness=thickness, youngs_modulus=71e9, poisson=0.3, density=2780
+        length=LENGTH,
+        width=WIDTH,
+        thickness=thickness,
+        youngs_modulus=71e9,
+        poisson=0.3,
+        density=DENSITY,
     )
     return panel.modes(40, loads=dynamics.Pressure(), damping=0.005, excited_only=True)
 
@@ -53,3 +59,20 @@ problem = rj.Problem(
         "duration": 25_000.0,
     },
 )
+
+
+def mass(thickness):
+    return DENSITY * LENGTH * WIDTH * thickness
+
+
+def family(thickness):
+    return problem.with_inputs(thickness=thickness)
+
+
+# The thinnest panel with a reliability of 0.99.
+optimization = {
+    "cost": mass,
+    "family": family,
+    "bounds": {"thickness": (1e-3, 3e-3)},
+    "target_pf": 0.01,
+}

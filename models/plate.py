@@ -81,6 +81,28 @@ def scenario(number, thickness=THICKNESS):
 problem = scenario(6)
 
 
+def mass(thickness):
+    return DENSITY * LENGTH * WIDTH * thickness.mean()
+
+
+def family(thickness):
+    return problem.with_inputs({"thickness.mean": thickness})
+
+
+# The lightest plate with a system beta of 3, each element's mean thickness being free.
+optimization = {
+    "cost": mass,
+    "family": family,
+    "bounds": {"thickness": (np.full(plate.mesh, 1e-3), 3e-3)},
+    "target_beta": 3.0,
+    # An evaluation takes milliseconds, so these are coarser than the defaults.
+    "tolerance": 2e-3,
+    "precision": 0.1,
+    "max_evaluations": 30_000,
+}
+uniform_optimization = optimization | {"bounds": {"thickness": (1e-3, 3e-3)}}
+
+
 class Study(NamedTuple):
     """Each array but `frequency` has a row for each sample."""
 

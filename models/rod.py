@@ -59,6 +59,20 @@ problem = rj.Problem(
 )
 
 
+def family(diameter):
+    return problem.with_inputs(diameter=diameter)
+
+
+# The thinnest rod with a reliability of 0.99 against both modes together.
+optimization = {
+    "cost": area,
+    "family": family,
+    "bounds": {"diameter": (20.0, 40.0)},
+    "target_pf": 0.01,
+    "precision": 0.01,
+}
+
+
 def interference(diameter=DESIGN["diameter"]):
     """The publication's view of overload: `.design_factor`, `.peak_pf()`, `.pf(seconds)`."""
     return fatigue.Overload(

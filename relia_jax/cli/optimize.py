@@ -10,7 +10,6 @@ import typer
 
 from relia_jax import design
 from relia_jax._core import checks
-from relia_jax.cli import method_options as flags
 from relia_jax.cli.model_files import SetOption, load_model, parse_settings, users_code
 from relia_jax.cli.output import JsonFlag, PlotOption, ReportOption, SeedOption, deliver, tell
 from relia_jax.design.descent import Iteration
@@ -106,7 +105,7 @@ def optimize(
     tolerance: Annotated[
         float | None, typer.Option(help="The share of the cost that may be left to gain.")
     ] = None,
-    max_iterations: Annotated[int | None, typer.Option(metavar="N")] = None,
+    max_iterations: Annotated[int | None, typer.Option(metavar="N", help="300 by default.")] = None,
     check: Annotated[
         bool | None, typer.Option("--check/--no-check", help="Check the optimum by sampling.")
     ] = None,
@@ -114,8 +113,12 @@ def optimize(
         bool | None,
         typer.Option("--correct/--no-correct", help="Meet the target by sampling, not by FORM."),
     ] = None,
-    precision: flags.PrecisionOption = None,
-    max_evaluations: flags.BudgetOption = None,
+    precision: Annotated[
+        float | None, typer.Option(help="Of the check, as for `relia run`.")
+    ] = None,
+    max_evaluations: Annotated[
+        float | None, typer.Option(metavar="N", help="The budget of each check.")
+    ] = None,
     seed: SeedOption = 0,
     as_json: JsonFlag = False,
     plot: PlotOption = None,

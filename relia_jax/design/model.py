@@ -33,7 +33,9 @@ def _named(items: Any, own_name: Callable[[Any], str], fallback: str) -> dict[st
     items = list(items) if isinstance(items, list | tuple) else [items]
     names = [own_name(item) for item in items]
     return {
-        name if name.isidentifier() and names.count(name) == 1 else f"{fallback} {number}": item
+        name
+        if name not in ("", "<lambda>") and names.count(name) == 1
+        else f"{fallback} {number}": item
         for number, (name, item) in enumerate(zip(names, items, strict=True), 1)
     }
 
@@ -78,6 +80,11 @@ def problems_of(family: Function, design: Mapping[str, Any]) -> dict[str, Proble
     if not problems or not all(isinstance(problem, Problem) for problem in problems.values()):
         raise TypeError(
             f"family must return an rj.Problem, or a list or dict of them, not {returned[0]!r:.60}."
+        )
+    if any(problem._externals for problem in problems.values()):
+        raise ValueError(
+            "optimize needs limit states written in JAX, not an external model. For one design "
+            "variable, use rj.solve_for."
         )
     return problems
 

@@ -27,7 +27,7 @@ def joined(betas: Any, members: Any, sharpness: Any, xp: Any = np) -> tuple[Any,
 
 
 class Lagrangian(NamedTuple):
-    """Constraints are met at 0 and above. Capped multipliers keep an impossible problem solvable."""
+    """Constraints are met from 0 up. Capped multipliers keep an impossible problem solvable."""
 
     multipliers: Any
     caps: Any
@@ -67,7 +67,7 @@ class LocalModel(NamedTuple):
         return objective + self.lagrangian(self.constraints(step)[0])
 
     def derivatives(self, step: Array) -> tuple[Array, Array, Array, Array]:
-        """The merit's gradient and Hessian, the constraints that act as springs, and their slopes."""
+        """The merit's gradient and Hessian, which constraints are springs, and all slopes."""
         constraints, weights = self.constraints(step)
         _, sharpness, scale, _, caps, penalty = self.by_constraint
         problems, searches = self.members.shape

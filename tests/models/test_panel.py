@@ -45,3 +45,9 @@ def test_the_gradient_by_thickness():
 
     difference = np.diff([margin(1.5e-3 + step) for step in (-1e-8, 1e-8)])[0] / 2e-8
     assert jax.jit(jax.grad(margin))(1.5e-3) == pytest.approx(difference, rel=1e-6)
+
+
+def test_optimize_finds_the_thinnest_panel(relia):
+    outcome = relia("optimize", "panel", "--no-check", "--json")
+    assert outcome.status == 0
+    assert outcome.json["design"]["thickness"] == pytest.approx(1.494e-3, abs=5e-7)

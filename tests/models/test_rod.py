@@ -60,3 +60,10 @@ def test_the_formula_is_typically_within_a_factor_of_two_of_rainflow():
     assert 1 < np.median(ratios) < 2
     assert np.mean([s.std for s in statistics]) == pytest.approx(89.44, rel=0.02)
     assert np.mean([s.kurtosis for s in statistics]) == pytest.approx(3, abs=0.1)
+
+
+def test_the_diameter_for_a_reliability_of_99_percent(relia):
+    outcome = relia("optimize", "rod", "--json")
+    assert outcome.status == 0
+    assert outcome.json["design"]["diameter"] == pytest.approx(26.39, abs=0.007)
+    assert rod.closed_form_pf(outcome.json["design"]["diameter"]) == pytest.approx(0.01, rel=0.02)
