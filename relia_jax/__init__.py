@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import jax
 
+from relia_jax.execution.calls import ExternalError
+from relia_jax.execution.clusters import WorkersLost, cluster
 from relia_jax.probability.base import Distribution, RandomInput
 from relia_jax.probability.empirical import Empirical
 from relia_jax.probability.extreme_value import Exponential, Frechet, Gumbel, Rayleigh, Weibull
@@ -15,9 +17,11 @@ from relia_jax.probability.gamma_beta import Beta, Gamma
 from relia_jax.probability.normal_family import LogNormal, Normal, Uniform
 from relia_jax.probability.truncated import TruncatedNormal
 from relia_jax.reliability.analysis import analyze
+from relia_jax.reliability.external_functions import external
 from relia_jax.reliability.form import form
 from relia_jax.reliability.fosm import fosm
 from relia_jax.reliability.importance import importance_sampling
+from relia_jax.reliability.learning import active_learning
 from relia_jax.reliability.lines import line_sampling
 from relia_jax.reliability.monte_carlo import monte_carlo
 from relia_jax.reliability.pf_sensitivity import pf_sensitivity
@@ -39,6 +43,8 @@ if TYPE_CHECKING:
 # Global on purpose: the context manager does not reach an outer grad, other threads or workers.
 # No module above makes a JAX array while it is imported.
 jax.config.update("jax_enable_x64", True)
+# Handing a small computation to another thread takes longer than a FORM solve. CPU only.
+jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 __version__ = "0.1.0"
 
@@ -47,6 +53,7 @@ __all__ = [
     "Distribution",
     "Empirical",
     "Exponential",
+    "ExternalError",
     "Frechet",
     "Gamma",
     "GaussianField",
@@ -62,7 +69,11 @@ __all__ = [
     "TruncatedNormal",
     "Uniform",
     "Weibull",
+    "WorkersLost",
+    "active_learning",
     "analyze",
+    "cluster",
+    "external",
     "form",
     "fosm",
     "importance_sampling",

@@ -1,17 +1,25 @@
 """What `run`, `sweep` and `solve-for` share: a model, a method with its options, and the ending."""
 
 import inspect
-from collections.abc import Callable
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from functools import partial
 from typing import Annotated, Any
 
 import typer
 
 from relia_jax.cli.model_files import ModelArgument, ProblemOption, SetOption, load_problem
-from relia_jax.cli.output import JsonFlag, PlotOption, ReportOption, SeedOption, deliver
+from relia_jax.cli.output import JsonFlag, PlotOption, ReportOption, SeedOption, deliver, tell
+from relia_jax.execution import devices
+from relia_jax.execution.calls import ExternalError
+from relia_jax.execution.clusters import Workers, WorkersLost, cluster
 from relia_jax.reliability.methods import METHODS, find_method, options_of
 from relia_jax.reliability.problem import Problem
 from relia_jax.reliability.results import ReliabilityResult
 from relia_jax.reliability.sampling import Interrupted
+from relia_jax.reliability.supervision import supervise
 from relia_jax.report.reliability_plots import plots_of
 
 Analysis = Callable[..., ReliabilityResult]
@@ -27,6 +35,61 @@ def _method_options(method: str, seed: int, **flags: Any) -> dict[str, Any]:
         message = f"--{name} does not apply to --method {method}; it goes with {', '.join(fitting)}"
         raise ValueError(message.replace("_", "-") + ".")
     return options | ({"seed": seed} if "seed" in taken else {})
+
+
+@contextmanager
+def _output_to_stderr() -> Iterator[None]:
+    """Standard output is for the result alone, whatever a solver or a worker prints."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _carry_out(
+    analysis: Analysis,
+    problem: Problem,
+    method: str,
+    options: dict[str, Any],
+    workers: int | None,
+    scheduler: str | None,
+) -> tuple[ReliabilityResult, str, bool]:
+    """The result, the devices that gave it, and whether the run came to its end."""
+    executor, spread = None, "executor" in options_of(find_method(method))
+    with _output_to_stderr(), ExitStack() as stack:
+        if workers is None and scheduler is None:
+            device = devices.describe(devices.device_names())
+        elif spread or problem._externals:
+            executor = stack.enter_context(cluster(workers=workers, scheduler=scheduler))
+            options = options | ({"executor": executor} if spread else {})
+        else:
+            raise ValueError(
+                f"--workers and --scheduler do not apply to --method {method}; they go with a "
+                "sampling method or an external model."
+            )
+
+        def job() -> ReliabilityResult:
+            result = analysis(problem, method, options)
+            if problem._externals:
+                result.tables()  # FORM's sensitivities make calls of their own
+            return result
+
+        try:
+            if executor is not None:
+                device = Workers(executor).device()
+            return supervise(problem._externals, executor, job), device, True
+        except Interrupted as interruption:
+            return interruption.result, device, False
+        except (ExternalError, WorkersLost) as error:
+            tell(f"Error: {error}")
+            if isinstance(error, ExternalError) or error.result is None:
+                raise typer.Exit(1) from None
+            return error.result, device, False
 
 
 def command(default_method: Callable[[Problem], str]) -> Callable[[Analysis], Callable[..., None]]:
@@ -55,6 +118,12 @@ def command(default_method: Callable[[Problem], str]) -> Callable[[Analysis], Ca
             starts: Annotated[
                 int | None, typer.Option(help="For FORM and SORM: how many starts.")
             ] = None,
+            workers: Annotated[
+                int | None, typer.Option(metavar="N", help="Start N Dask workers on this machine.")
+            ] = None,
+            scheduler: Annotated[
+                str | None, typer.Option(metavar="ADDRESS", help="Join a running Dask cluster.")
+            ] = None,
             as_json: JsonFlag = False,
             plot: PlotOption = None,
             report: ReportOption = None,
@@ -71,20 +140,20 @@ def command(default_method: Callable[[Problem], str]) -> Callable[[Analysis], Ca
                 design=design,
                 starts=starts,
             )
-            try:
-                result = analysis(problem, method, options, **own)
-            except Interrupted as interruption:
-                # A part of a run must not replace the files of a whole one.
-                result, plot, report = interruption.result, None, None
+            result, device, whole = _carry_out(
+                partial(analysis, **own), problem, method, options, workers, scheduler
+            )
             deliver(
                 result,
                 subject=model,
                 as_json=as_json,
                 inputs=problem.tables(),
                 plots=plots_of(result),
-                plot=plot,
-                report=report,
+                # A part of a run must not replace the files of a whole one.
+                plot=plot if whole else None,
+                report=report if whole else None,
                 seed=options.get("seed"),
+                device=device,
                 trustworthy=result._sound,
             )
 

@@ -1,1 +1,1 @@
-"""Where and how work runs: random streams, chunks, devices and executors."""
+"""Where and how work runs: random streams, chunks, devices, clusters and other programs."""

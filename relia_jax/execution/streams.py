@@ -74,7 +74,7 @@ def _log(x: Array) -> Array:
     return exponent * math.log(2) + s * _polynomial([2 / (2 * k + 1) for k in range(8)], s * s)
 
 
-def _polynomial(coefficients: list[float], x: Array) -> Array:
+def _polynomial(coefficients: list[Any], x: Array) -> Array:
     """By Estrin's scheme, whose short chains of operations a processor runs side by side."""
     terms: list[Any] = coefficients
     while len(terms) > 1:

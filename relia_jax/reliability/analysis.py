@@ -10,18 +10,22 @@ from jax import Array
 
 from relia_jax._core.result import Table, static
 from relia_jax.execution.streams import fork, stream_of
-from relia_jax.reliability import sampling
+from relia_jax.reliability import learning, sampling
 from relia_jax.reliability.form import FormResult
 from relia_jax.reliability.investigation import Investigation, compare
+from relia_jax.reliability.learning import Learner, LearningResult
 from relia_jax.reliability.mixture import Mixture
-from relia_jax.reliability.problem import Problem
+from relia_jax.reliability.problem import MODE_PROBES, Problem, require_problem
 from relia_jax.reliability.results import Status, mode_tables, pf_of
 from relia_jax.reliability.sampling import MAX_EVALUATIONS, PRECISION, SamplingResult
+from relia_jax.reliability.supervision import supervised
 from relia_jax.reliability.tally import Tally
 
 _FORM_TOLERANCE = 0.1
 _MOST_MODES_ANALYSED = 16
 _MODE_PRECISION = 0.1
+# Where a surrogate has failed, fewer calls than this are no use to the sampling methods either.
+_WORTH_SAMPLING = 5000
 
 
 class Step(NamedTuple):
@@ -83,6 +87,20 @@ class AnalysisResult(SamplingResult):
         own = {name: getattr(self, name) for name in names}
         own["design_point"] = self.form.design_point if self.form and self.form.converged else None
         return super()._entries() | own | {"steps": [step._asdict() for step in self.steps]}
+
+
+class SurrogateAnalysisResult(AnalysisResult, LearningResult):
+    """The analysis of a costly model, which spends no calls on FORM."""
+
+    @property
+    def form_misleads(self) -> bool:
+        return False
+
+    def _form_verdict(self) -> str:
+        return "was not run"
+
+    def tables(self) -> list[Table]:
+        return [*super().tables(), LearningResult.tables(self)[0]]
 
 
 def _sampled_shares(tally: Tally, dimension: int) -> np.ndarray:
@@ -177,23 +195,65 @@ def _with_each_mode(case: Investigation, result: AnalysisResult) -> AnalysisResu
     return replace(result, _mode_values=values, steps=tuple(steps), evaluations=case.budget - left)
 
 
+def _from_surrogate(learner: Learner) -> AnalysisResult:
+    found, problem = learner.conclude(), learner.problem
+    step = Step(found.method, float(found.pf), *found.interval, found.evaluations, "the answer")
+    return SurrogateAnalysisResult(
+        **{field.name: getattr(found, field.name) for field in fields(found)},
+        form=None,
+        form_pf=np.float64(np.nan),
+        importance=problem._by_input(_sampled_shares(learner.tally, problem.dimension), np.sum),
+        _proposal=learner.proposal,
+        steps=(step,),
+    )
+
+
+def _by_sampling(
+    problem: Problem, stream: Any, precision: float, budget: int, executor: Executor | None
+) -> AnalysisResult:
+    case = Investigation(problem, stream, precision, budget, executor)
+    with sampling.interruptible(lambda: _conclude(case)):
+        case.carry_out()
+        result = _conclude(case)
+        return _with_each_mode(case, result) if problem.modes else result
+
+
+def _by_learning(
+    problem: Problem, stream: Any, precision: float, budget: int, executor: Executor | None
+) -> AnalysisResult:
+    learner = Learner(problem, stream, precision, min(budget, learning.MOST_USEFUL_CALLS), executor)
+    with sampling.interruptible(lambda: _from_surrogate(learner)):
+        learner.carry_out()
+    learnt = _from_surrogate(learner)
+    if learnt.trusted or budget - learnt.evaluations < _WORTH_SAMPLING:
+        return learnt
+    spent = learnt.evaluations + MODE_PROBES * bool(problem.modes)
+    result = _by_sampling(problem._with_mode_scales(), stream, precision, budget - spent, executor)
+    steps = learnt.steps[0]._replace(outcome="not trusted"), *result.steps
+    return replace(result, steps=steps, evaluations=result.evaluations + spent)
+
+
+@supervised
 def analyze(
     problem: Problem,
     *,
     precision: float = PRECISION,
-    max_evaluations: int = MAX_EVALUATIONS,
+    max_evaluations: int | None = None,
     seed: int | Array = 0,
     executor: Executor | None = None,
 ) -> AnalysisResult:
     """Choose methods, search for failure regions, and check one estimate against another.
 
     It aims at a 95% interval within `precision` of pf. If `.trusted` is false, `.warnings` say why.
+    An external model, or any within fewer than 256 evaluations, goes to `active_learning` first.
+    `max_evaluations` is 400 by default for an external model, and 20 million for any other.
     """
+    require_problem(problem)
+    if max_evaluations is None:
+        max_evaluations = learning.DEFAULT_CALLS if problem._externals else MAX_EVALUATIONS
     precision, budget = sampling.checked_options(
-        "analyze", problem, seed, precision, max_evaluations
+        "analyze", problem, seed, precision, max_evaluations, learning.LEAST_CALLS
     )
-    case = Investigation(problem, stream_of(seed), precision, budget, executor)
-    with sampling.interruptible(lambda: _conclude(case)):
-        case.carry_out()
-        result = _conclude(case)
-        return _with_each_mode(case, result) if problem.modes else result
+    costly = problem._externals or budget < sampling.LEAST_EVALUATIONS
+    method = _by_learning if costly else _by_sampling
+    return method(problem, stream_of(seed), precision, budget, executor)

@@ -48,17 +48,19 @@ class Candidate(NamedTuple):
 
 
 def find_candidate(problem: Problem, start: Array, max_iterations: int) -> Candidate:
-    found = hlrf.search(problem.margin_at, start, max_iterations)
-    probes = jnp.stack([0.0, found.beta - _PROBE, found.beta + _PROBE])[:, None] * found.alpha
+    found = hlrf.search(problem.margin_at, start, max_iterations, problem._step)
+    probe = max(_PROBE, problem._step)
+    probes = jnp.stack([0.0, found.beta - probe, found.beta + probe])[:, None] * found.alpha
     median, before, beyond = problem._map(problem.margin_at, probes.at[0].set(0.0))
     # A margin that only touches zero, or rounds to it, has no failure point.
     crosses = (before > 0) & (beyond < 0)
     # The far side of a failure region is stationary too.
-    faces_origin = ~(jnp.sign(median) * found.beta < -_PROBE)
+    faces_origin = ~(jnp.sign(median) * found.beta < -probe)
     return Candidate(
-        beta=jnp.where(found.stationary & crosses & faces_origin, found.beta, jnp.nan),
+        beta=jnp.where(found.settled(problem._step) & crosses & faces_origin, found.beta, jnp.nan),
         alpha=found.alpha,
-        nearest_crossing=jnp.where(median < 0, found.nearest_survival, found.nearest_failure),
+        nearest_crossing=jnp.where(median < 0, found.nearest_survival, found.nearest_failure)
+        + problem._step / 2,
         iterations=found.iterations,
         evaluations=found.evaluations + len(probes),
         start=start,

@@ -16,6 +16,7 @@ from relia_jax.execution.streams import host_generator, stream_of
 from relia_jax.reliability import design_points, hlrf
 from relia_jax.reliability.problem import Problem, require_problem
 from relia_jax.reliability.results import ReliabilityResult, Status, flag, host_value, to_host
+from relia_jax.reliability.supervision import supervised
 
 MAX_ITERATIONS = 200
 _SYSTEM_STARTS = 16
@@ -85,7 +86,7 @@ def _solve_packed(problem: Problem | Packed, starts: Array, max_iterations: int)
 
 @partial(jax.jit, static_argnums=2)
 def _path(problem: Problem, start: Array, max_iterations: int) -> Array:
-    return hlrf.path(problem.margin_at, start, max_iterations)
+    return hlrf.path(problem.margin_at, start, max_iterations, problem._step)
 
 
 @jax.jit
@@ -269,6 +270,7 @@ def form_from(problem: Problem, points: Any, max_iterations: int = MAX_ITERATION
     )
 
 
+@supervised
 def form(
     problem: Problem,
     *,
@@ -284,5 +286,6 @@ def form(
     nearest design point. `jax.jit`, `jax.vmap` and `jax.grad` work on the result.
     """
     require_problem(problem)
+    problem = problem._with_mode_scales()
     points = starting_points(problem, starts, start, seed)
     return form_from(problem, points, checks.count("max_iterations", max_iterations))

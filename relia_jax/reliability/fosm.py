@@ -11,6 +11,7 @@ from relia_jax._core.result import Table
 from relia_jax.reliability import hlrf
 from relia_jax.reliability.problem import Problem, require_problem
 from relia_jax.reliability.results import ReliabilityResult, Status, flag, to_host
+from relia_jax.reliability.supervision import supervised
 
 
 @jax.jit
@@ -64,6 +65,7 @@ class FosmResult(ReliabilityResult):
         return super()._entries() | own
 
 
+@supervised
 def fosm(problem: Problem) -> FosmResult:
     """beta as the limit state's mean over its std. It depends on how the limit state is written."""
     require_problem(problem)

@@ -2,7 +2,7 @@
 
 Each trip of the loop evaluates the limit state and its gradient once, then either accepts the point
 or halves the step. Everything is measured in standard deviations, so the units of the limit state
-do not matter.
+do not matter. `blur` is the step of finite differences, which limits how sharp the answer can be.
 """
 
 from collections.abc import Callable
@@ -68,7 +68,10 @@ class Search(NamedTuple):
 
     @property
     def stationary(self) -> Array:
-        return (self.iterations > 0) & (self.residual < _LOOSE_TOLERANCE)
+        return self.settled(0.0)
+
+    def settled(self, blur: float) -> Array:
+        return (self.iterations > 0) & (self.residual < max(_LOOSE_TOLERANCE, 2 * blur))
 
 
 def _dot(a: Array, b: Array) -> Array:
@@ -91,7 +94,7 @@ def _improves(state: Search, u: Array, margin: Array) -> Array:
     return merit(u, margin / state.slope) <= before - 1e-4 * promised + 1e-14 * jnp.abs(before)
 
 
-def _accept(state: Search, u: Array, margin: Array, gradient: Array) -> Search:
+def _accept(state: Search, u: Array, margin: Array, gradient: Array, blur: float) -> Search:
     slope, radius = _length(gradient), _length(u)
     flat = slope <= 1e-100 * jnp.abs(margin)
     # With no slope to follow, head outward.
@@ -115,11 +118,12 @@ def _accept(state: Search, u: Array, margin: Array, gradient: Array) -> Search:
         relaxation=relaxation,
         halvings=jnp.zeros_like(state.halvings),
         iterations=state.iterations + 1,
-        finished=(moved.residual < _TOLERANCE) | (flat & (radius > _BEYOND_FLOAT64)),
+        finished=(moved.residual < max(_TOLERANCE, blur / 20))
+        | (flat & (radius > _BEYOND_FLOAT64)),
     )
 
 
-def _advance(margin_at: Callable[[Array], Array], state: Search) -> Search:
+def _advance(margin_at: Callable[[Array], Array], blur: float, state: Search) -> Search:
     u = state.u + state.step
     margin, gradient = value_and_gradient(margin_at, u)
     usable = jnp.isfinite(margin) & jnp.isfinite(_length(gradient))
@@ -127,10 +131,12 @@ def _advance(margin_at: Callable[[Array], Array], state: Search) -> Search:
     rejected = state._replace(
         step=state.step / 2,
         halvings=state.halvings + 1,
-        finished=state.halvings >= jnp.where(state.stationary, 4, _MOST_HALVINGS),
+        finished=state.halvings >= jnp.where(state.settled(blur), 1 if blur else 4, _MOST_HALVINGS),
     )
     chosen = jax.tree.map(
-        lambda yes, no: jnp.where(accepted, yes, no), _accept(state, u, margin, gradient), rejected
+        lambda yes, no: jnp.where(accepted, yes, no),
+        _accept(state, u, margin, gradient, blur),
+        rejected,
     )
     radius = _length(u)
     return chosen._replace(
@@ -153,14 +159,20 @@ def _going(state: Search, max_iterations: int) -> Array:
     return ~state.finished & (state.evaluations < max_iterations)
 
 
-def search(margin_at: Callable[[Array], Array], start: Array, max_iterations: int) -> Search:
+def search(
+    margin_at: Callable[[Array], Array], start: Array, max_iterations: int, blur: float = 0.0
+) -> Search:
     """From `start` to a stationary point, if there is one to be reached."""
     return jax.lax.while_loop(
-        lambda state: _going(state, max_iterations), partial(_advance, margin_at), _begin(start)
+        lambda state: _going(state, max_iterations),
+        partial(_advance, margin_at, blur),
+        _begin(start),
     )
 
 
-def path(margin_at: Callable[[Array], Array], start: Array, max_iterations: int) -> Array:
+def path(
+    margin_at: Callable[[Array], Array], start: Array, max_iterations: int, blur: float = 0.0
+) -> Array:
     """`search` again, with a row for each accepted point: its coordinates, then its margin.
 
     It is kept apart because one large buffer makes XLA spread the loop over threads, which doubles
@@ -168,7 +180,7 @@ def path(margin_at: Callable[[Array], Array], start: Array, max_iterations: int)
     """
 
     def record(carried: tuple[Search, Array]) -> tuple[Search, Array]:
-        state = _advance(margin_at, carried[0])
+        state = _advance(margin_at, blur, carried[0])
         return state, carried[1].at[state.iterations - 1].set(jnp.append(state.u, state.margin))
 
     first = _begin(start), jnp.zeros((max_iterations, start.size + 1))

@@ -15,6 +15,7 @@ from relia_jax.reliability.mixture import Cloud, Mixture
 from relia_jax.reliability.problem import Problem
 from relia_jax.reliability.sampling import MAX_EVALUATIONS, PRECISION, SamplingResult
 from relia_jax.reliability.scouting import scout
+from relia_jax.reliability.supervision import supervised
 from relia_jax.reliability.tally import Z95, Run, Tally, binomial_interval, student_interval
 
 _PILOT_CHUNKS = 2
@@ -87,6 +88,7 @@ def _adapt(
     return proposal, spent
 
 
+@supervised
 def importance_sampling(
     problem: Problem,
     *,

@@ -10,6 +10,7 @@ from relia_jax.reliability.analysis import analyze
 from relia_jax.reliability.form import form
 from relia_jax.reliability.fosm import fosm
 from relia_jax.reliability.importance import importance_sampling
+from relia_jax.reliability.learning import active_learning
 from relia_jax.reliability.lines import line_sampling
 from relia_jax.reliability.monte_carlo import monte_carlo
 from relia_jax.reliability.problem import Problem
@@ -29,8 +30,12 @@ _VERBS: list[Method] = [
     importance_sampling,
     subset_simulation,
     line_sampling,
+    active_learning,
 ]
-METHODS = {verb.__name__: verb for verb in _VERBS} | {"asm": form, "mc": monte_carlo}
+METHODS: dict[str, Method] = {verb.__name__: verb for verb in _VERBS} | {
+    "asm": form,
+    "mc": monte_carlo,
+}
 
 
 def find_method(method: str | Method) -> Method:

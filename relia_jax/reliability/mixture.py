@@ -83,16 +83,20 @@ def _judge(problem: Problem, mixture: Mixture, u: Array) -> Batch:
     return Batch(weigh(problem, u, margin, modes, log_weight), None, margin, log_weight)
 
 
-def draw(problem: Problem, mixture: Mixture, stream: Any, size: int, index: int) -> Batch:
-    """Chunk number `index` of the stream's samples from `mixture`."""
+def _on_device(problem: Problem, mixture: Mixture, stream: Any, size: int, index: int) -> Batch:
     # Two calls, or XLA would draw each number again wherever the limit state uses it.
     mixture = mixture.padded()
     u = _propose(mixture, stream, index * size, size)
-    return jax.tree.map(np.asarray, _judge(problem, mixture, u)._replace(u=u))
+    return _judge(problem, mixture, u)._replace(u=u)
+
+
+def draw(problem: Problem, mixture: Mixture, stream: Any, size: int, index: int) -> Batch:
+    """Chunk number `index` of the stream's samples from `mixture`."""
+    return jax.tree.map(np.asarray, _on_device(problem, mixture, stream, size, index))
 
 
 def tally_draw(problem: Problem, mixture: Mixture, stream: Any, size: int, index: int) -> Tally:
-    return draw(problem, mixture, stream, size, index).tally
+    return jax.tree.map(np.asarray, _on_device(problem, mixture, stream, size, index).tally)
 
 
 class Cloud(NamedTuple):

@@ -19,6 +19,7 @@ from relia_jax.reliability.designs import checked_design, stratified_uniforms
 from relia_jax.reliability.problem import Problem, require_problem
 from relia_jax.reliability.results import beta_of
 from relia_jax.reliability.sampling import SamplingResult
+from relia_jax.reliability.supervision import supervised
 from relia_jax.reliability.tally import (
     Run,
     Sums,
@@ -37,6 +38,9 @@ _METHODS = {"random": "Monte Carlo", "lhs": "Latin hypercube sampling", "sobol":
 
 def _counts(problem: Problem, u: Array, wanted: Any = True) -> Array:
     """Failures, undefined margins, then each mode's failures with the system and alone."""
+    if problem._externals:
+        # A repeated point costs no call.
+        u = jnp.where(jnp.reshape(wanted, (-1, 1)), u, u[0])
     margin, modes = margins_at(problem, u)
     failed = ~(margin > 0) & wanted
     # Both counts in one sum: a second sum would make XLA evaluate the limit state twice.
@@ -88,11 +92,11 @@ def _replicate(problem: Problem, stream: Any, design: str, size: int, index: int
     return Tally(1, size, counts[0], 0.0, _as_sums(counts / size), pf**2, pf)
 
 
-def _spans(total: int, block: int) -> Iterator[tuple[int, int]]:
+def _spans(total: int, block: int, most: int) -> Iterator[tuple[int, int]]:
     """Chunks grow, so that an easy target does not pay for a large one."""
     first = 0
     while first < total:
-        size = min(max(block, first), block * _BLOCKS_IN_CHUNK, total - first)
+        size = min(max(block, first), most, total - first)
         yield first, size
         first += size
 
@@ -158,6 +162,7 @@ def _replicate_layout(design: str, total: int, dimension: int, exact: bool) -> t
     return size, math.ceil(total / size) if exact else total // size
 
 
+@supervised
 def monte_carlo(
     problem: Problem,
     samples: int | None = None,
@@ -194,7 +199,10 @@ def monte_carlo(
     tasks: Any
     if design == "random":
         run, block = Run(_METHODS[design], counted_interval), _block(problem, total)
-        work, tasks = partial(_random_chunk, problem, stream, block), _spans(total, block)
+        most = block * _BLOCKS_IN_CHUNK
+        if problem._externals and precision is not None:
+            block = most = min(block, sampling.EXTERNAL_CHUNK)
+        work, tasks = partial(_random_chunk, problem, stream, block), _spans(total, block, most)
     else:
         run = Run(_METHODS[design], _replicated_interval, _LEAST_REPLICATES)
         size, replicates = _replicate_layout(design, total, problem.dimension, precision is None)

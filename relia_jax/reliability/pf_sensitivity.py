@@ -23,6 +23,7 @@ from relia_jax.reliability import mixture, sampling
 from relia_jax.reliability.analysis import AnalysisResult, analyze
 from relia_jax.reliability.problem import Problem
 from relia_jax.reliability.results import ReliabilityResult, Status
+from relia_jax.reliability.supervision import supervised
 
 # The share of pf that should change sides. The difference is then biased by about 0.2%.
 _SWITCHED = 0.2
@@ -126,6 +127,7 @@ class _Differencer:
         return max(int(batch.tally.failures), 1) / self.size
 
 
+@supervised
 def pf_sensitivity(
     problem: Problem,
     names: Sequence[str] | None = None,

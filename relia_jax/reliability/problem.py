@@ -21,11 +21,14 @@ from relia_jax.execution.packing import Packed
 from relia_jax.probability.base import Distribution, RandomInput
 from relia_jax.probability.conversion import as_input
 from relia_jax.reliability.correlation import Correlation, read_correlation
+from relia_jax.reliability.differences import differenced, nominal_scale, on_grid, scale_of
+from relia_jax.reliability.external_functions import External
 from relia_jax.reliability.limit_state import TracedLimitState
 from relia_jax.reliability.systems import System
 from relia_jax.reliability.tracing import map_rows
 
 WHOLE_SYSTEM = -1
+MODE_PROBES = 16
 
 
 class _Layout(NamedTuple):
@@ -103,7 +106,10 @@ class Problem:
         if correlation is not None and numbers.cholesky is None:
             numbers = numbers._replace(cholesky=correlation.cholesky(values, numbers.pearson))
         if function.gate is not None and numbers.mode_scales is None:
-            scales = _mode_scales(Problem._of(layout, numbers))
+            # External calls are costly, so `_with_mode_scales` makes them where they are needed.
+            scales: Any = np.ones(len(function.mode_names))
+            if not function.externals:
+                scales = _mode_scales(Problem._of(layout, numbers))
             numbers = numbers._replace(mode_scales=scales, selected_mode=np.array(WHOLE_SYSTEM))
         self.__dict__.update(Problem._of(layout, numbers).__dict__)
 
@@ -143,7 +149,7 @@ class Problem:
     def limit_state(self) -> Callable[..., Any] | System:
         return self._layout.function.source
 
-    @property
+    @cached_property
     def inputs(self) -> Mapping[str, Any]:
         return MappingProxyType(dict(zip(self._layout.names, self._numbers.inputs, strict=True)))
 
@@ -212,6 +218,12 @@ class Problem:
             raise ValueError("This problem has a single limit state, not a system of modes.")
         return self._with_mode(self.modes.index(checks.one_of("mode", name, self.modes)))
 
+    def _with_mode_scales(self) -> Problem:
+        """For a method that follows a system's margin downhill."""
+        if not (self._externals and len(self.modes) > 1):
+            return self
+        return Problem._of(self._layout, self._numbers._replace(mode_scales=_mode_scales(self)))
+
     def _with_mode(self, index: Any) -> Problem:
         selected = index if checks.is_traced(index) else np.asarray(index)
         return Problem._of(self._layout, self._numbers._replace(selected_mode=selected))
@@ -247,12 +259,13 @@ class Problem:
     def _by_input(self, vector: Any, pool: Callable[[Any], Any] | None = None) -> dict[str, Any]:
         """`vector` split by name. `pool` makes one number of the terms of a field."""
         shapes, parts = self._layout.function.shapes, {}
-        for (name, where), value in ((item, self.inputs[item[0]]) for item in self._slices.items()):
-            part = vector[..., where]
-            if isinstance(value, Distribution):
-                parts[name] = part.reshape(part.shape[:-1] + shapes[name].shape)[()]
+        for name, where in self._slices.items():
+            if not isinstance(self.inputs[name], Distribution):
+                parts[name] = vector[..., where] if pool is None else pool(vector[..., where])
+            elif shape := shapes[name].shape:
+                parts[name] = vector[..., where].reshape(vector.shape[:-1] + shape)
             else:
-                parts[name] = part if pool is None else pool(part)
+                parts[name] = vector[..., where.start][()]
         return parts
 
     def values_at(self, u: ArrayLike) -> dict[str, Any]:
@@ -276,7 +289,25 @@ class Problem:
         return self._on_correlated(lambda c, part: solve_triangular(c, part, lower=True), scores)
 
     def _mode_margins(self, values: Mapping[str, Any]) -> Array:
-        return self._layout.function(values, self._numbers.captured)
+        function, captured = self._layout.function, self._numbers.captured
+        if not self._externals:
+            return function(values, captured)
+        # Differenced as a whole, because only here is the scatter of each input known.
+        scales = {name: scale_of(source, values[name]) for name, source in self.inputs.items()}
+        values = {name: values[name] for name in scales} | {
+            name: jax.tree.map(on_grid, values[name], scales[name]) for name in self._slices
+        }
+        point, sizes = (values, captured), (scales, jax.tree.map(nominal_scale, captured))
+        return differenced(lambda point: function(*point), point, sizes, self._step)
+
+    @property
+    def _externals(self) -> tuple[External, ...]:
+        return self._static[0].function.externals
+
+    @property
+    def _step(self) -> float:
+        """Of finite differences, in standard deviations; 0 where derivatives are exact."""
+        return max((external._step for external in self._externals), default=0.0)
 
     def _combine(self, margins: Array) -> Array:
         gate, numbers = self._layout.function.gate, self._numbers
@@ -330,7 +361,7 @@ def _describe(value: RandomInput) -> str:
 @jax.jit
 def _mode_scales(problem: Problem) -> Array:
     """Each mode's typical change over one standard deviation, which takes its unit away."""
-    probes = np.random.default_rng(0).standard_normal((16, problem.dimension))
+    probes = np.random.default_rng(0).standard_normal((MODE_PROBES, problem.dimension))
     margins = problem._map(lambda u: problem._mode_margins(problem.values_at(u)), probes)
     margins = jax.lax.stop_gradient(jnp.where(jnp.isfinite(margins), margins, jnp.nan))
     level = jnp.nanmedian(margins, axis=0)

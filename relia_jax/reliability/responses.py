@@ -17,6 +17,7 @@ from relia_jax.reliability import sampling
 from relia_jax.reliability.designs import checked_design, stratified_uniforms
 from relia_jax.reliability.problem import Problem
 from relia_jax.reliability.results import number, pf_of
+from relia_jax.reliability.supervision import supervised
 from relia_jax.reliability.tracing import TracedFunction, map_rows
 
 _QUANTILES = (0.001, 0.01, 0.05, 0.5, 0.95, 0.99, 0.999)
@@ -64,7 +65,10 @@ def evaluate_chunks(
 
 def even_chunks(problem: Problem, function: TracedFunction | None, samples: int) -> tuple[int, int]:
     """The number of chunks and their size, all equal so that one size is compiled."""
-    batch = (function or problem._layout.function).batch_size(tuple(problem._slices))
+    traced = function or problem._layout.function
+    if traced.externals:
+        return 1, samples
+    batch = traced.batch_size(tuple(problem._slices))
     count = -(-samples // (16 * batch))
     size = -(-samples // count)
     return count, size if size <= batch else -(-size // batch) * batch
@@ -122,6 +126,7 @@ class ResponseResult(Result):
         return own | {"samples": len(self.values), "quantiles": self._quantiles()}
 
 
+@supervised
 def response(
     problem: Problem,
     function: Callable[..., Any] | None = None,

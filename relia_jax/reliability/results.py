@@ -3,7 +3,7 @@
 import enum
 import math
 import statistics
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import numpy as np
@@ -35,9 +35,14 @@ class Status(enum.IntFlag):
     SEVERAL_SOLUTIONS = enum.auto()
     MODES_LEFT_OUT = enum.auto()
     THIN_REGION = enum.auto()
+    FAILED_CALLS = enum.auto()
 
 
 _WARNINGS = {
+    Status.FAILED_CALLS: (
+        "Some calls of an external function failed, and gave NaN. Its .failures lists their "
+        "inputs and causes."
+    ),
     Status.NOT_CONVERGED: (
         "FORM did not converge to a nearest design point, so there is no answer. The limit state "
         "may have a corner or a step there. Try more starts, or analyze, which needs no gradient."
@@ -116,6 +121,7 @@ _UNSOUND = (
     | Status.INTERRUPTED
     | Status.TARGET_NOT_REACHED
     | Status.THIN_REGION
+    | Status.FAILED_CALLS
 )
 
 
@@ -187,6 +193,7 @@ class ReliabilityResult(Result):
     pf: Any
     beta: Any
     status: Any
+    _unsound: ClassVar[Status] = _UNSOUND
 
     @property
     def method(self) -> str:
@@ -195,7 +202,7 @@ class ReliabilityResult(Result):
     @property
     def _sound(self) -> bool:
         """Whether there is an answer with no grave warning; a command exits with 1 otherwise."""
-        return not np.any(np.asarray(self.status) & int(_UNSOUND))
+        return not np.any(np.asarray(self.status) & int(self._unsound))
 
     def _explain(self, status: Status) -> str:
         return _WARNINGS[status]
@@ -205,7 +212,7 @@ class ReliabilityResult(Result):
         if checks.is_traced(self.status):
             raise TypeError("Warnings are text, so under jit or vmap read .status instead.")
         codes, found = np.asarray(self.status), []
-        for status in Status:
+        for status in Status if codes.any() else ():
             hits = np.count_nonzero(codes & int(status))
             if hits and codes.ndim:
                 found.append(f"In {hits} of {codes.size} cases: {_WARNINGS[status]}")

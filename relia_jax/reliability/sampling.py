@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import numpy as np
 
 from relia_jax._core import checks
 from relia_jax._core.result import Table, static
+from relia_jax.execution.clusters import WorkersLost
 from relia_jax.reliability.problem import Problem, require_problem
 from relia_jax.reliability.results import (
     Mode,
@@ -21,11 +22,14 @@ from relia_jax.reliability.results import (
     mode_tables,
     number,
 )
-from relia_jax.reliability.tally import Run
+from relia_jax.reliability.tally import Run, Tally
 
 PRECISION = 0.05
 MAX_EVALUATIONS = 20_000_000
+LEAST_EVALUATIONS = 256
+EXTERNAL_CHUNK = 256
 _FEW_FAILURES = 10
+_UNDEFINED_ADVICE = " Look for a root or a logarithm of a negative number."
 
 
 class SamplingResult(ReliabilityResult):
@@ -41,6 +45,8 @@ class SamplingResult(ReliabilityResult):
     _mode_values: Any  # two rows: each mode's pf and its share
     _mode_names: tuple[str, ...] = static()
     _method: str = static()
+    # Failed calls are counted in pf, so they are judged by `undefined`.
+    _unsound: ClassVar[Status] = ReliabilityResult._unsound & ~Status.FAILED_CALLS
 
     @property
     def method(self) -> str:
@@ -62,9 +68,8 @@ class SamplingResult(ReliabilityResult):
         if status == Status.UNDEFINED_SAMPLES:
             return (
                 f"The limit state is undefined (NaN) for {100 * self.undefined:.2g}% of samples. "
-                "They are counted as failures in pf; the low end of the interval leaves them out. "
-                "Look for a root or a logarithm of a negative number."
-            )
+                "They are counted as failures in pf; the low end of the interval leaves them out."
+            ) + ("" if self.status & Status.FAILED_CALLS else _UNDEFINED_ADVICE)
         if status == Status.NO_FAILURE_SEEN:
             return (
                 f"No failure was found in {self.evaluations:,} evaluations. That does not make pf "
@@ -101,8 +106,8 @@ def count_status(failures: Any, samples: Any, undefined: Any) -> Any:
     )
 
 
-def _mode_values(problem: Problem, run: Run) -> np.ndarray:
-    tally, gate = run.tally, problem._layout.function.gate
+def mode_values(problem: Problem, tally: Tally) -> np.ndarray:
+    gate = problem._layout.function.gate
     values = np.full((2, len(problem.modes)), np.nan)
     if gate is None or not np.ndim(tally.sums.modes):
         return values
@@ -139,7 +144,7 @@ def conclude(
         interval=(np.float64(low), np.float64(high)),
         evaluations=tally.evaluations + int(other_evaluations),
         undefined=np.float64(undefined),
-        _mode_values=_mode_values(problem, run),
+        _mode_values=mode_values(problem, tally),
         _mode_names=problem.modes,
         _method=run.method,
     )
@@ -157,9 +162,12 @@ class Interrupted(KeyboardInterrupt):
 def interruptible(so_far: Callable[[], SamplingResult]) -> Iterator[None]:
     try:
         yield
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, WorkersLost) as cause:
         result = so_far()
         status = result.status & ~int(Status.BUDGET_SPENT) | int(Status.INTERRUPTED)
+        if isinstance(cause, WorkersLost):
+            cause.result = replace(result, status=status)
+            raise
         raise Interrupted(replace(result, status=status)) from None
 
 
@@ -178,12 +186,17 @@ def require_concrete(verb: str, problem: Problem, *others: Any) -> None:
 
 
 def checked_options(
-    verb: str, problem: Problem, seed: Any, precision: float, max_evaluations: int
+    verb: str,
+    problem: Problem,
+    seed: Any,
+    precision: float,
+    max_evaluations: int,
+    least: int = LEAST_EVALUATIONS,
 ) -> tuple[float, int]:
     require_concrete(verb, problem, seed)
     return (
         float(checks.probability("precision", precision)),
-        checks.count("max_evaluations", max_evaluations, minimum=256),
+        checks.count("max_evaluations", max_evaluations, minimum=least),
     )
 
 
@@ -194,4 +207,5 @@ def power_of_two_below(limit: float, least: int, most: int) -> int:
 
 def chunk_size(problem: Problem, budget: int) -> int:
     """Samples in one call: fewer for a wide limit state or a small budget."""
-    return power_of_two_below(min(budget / 64, 64 * problem._batch_size), 16, 4096)
+    most = EXTERNAL_CHUNK if problem._externals else 4096
+    return power_of_two_below(min(budget / 64, 64 * problem._batch_size), 16, most)

@@ -14,6 +14,7 @@ from relia_jax.reliability.problem import Problem
 from relia_jax.reliability.sampling import power_of_two_below
 
 _MOST_STARTS = 32
+_MOST_EXTERNAL_STARTS = 8
 _MOST_MODES = 16
 _PROBES = 3
 
@@ -59,10 +60,14 @@ class Scouting(NamedTuple):
 
 def scout(problem: Problem, stream: Any, budget: int, hints: np.ndarray | None = None) -> Scouting:
     """The design points within `budget` evaluations. `hints` are points known to fail."""
-    iterations = min(MAX_ITERATIONS, budget // 2 - _PROBES)
+    # A gradient by differences takes two calls for each variable.
+    cost = 2 * problem.dimension + 1 if problem._externals else 1
+    budget //= cost
+    iterations = max(1, min(MAX_ITERATIONS, budget // 2 - _PROBES))
     affordable = budget // (2 * (iterations + _PROBES))
     # All starts run in step, so a wide limit state gets fewer.
     count = power_of_two_below(min(affordable, max(4, problem._batch_size // 8)), 1, _MOST_STARTS)
+    count = min(count, _MOST_EXTERNAL_STARTS) if problem._externals else count
     starts = design_points.scattered_starts(problem.dimension, count, host_generator(stream))
     if hints is not None and (used := min(len(hints), count // 2)):
         starts[-used:] = hints[:used]
@@ -81,4 +86,4 @@ def scout(problem: Problem, stream: Any, budget: int, hints: np.ndarray | None =
     rows = rows[design_points.distinct(rows[:, 0], rows[:, 1:])]
     # Points whose probability is a millionth of the nearest one's are no use.
     rows = rows[rows[:, 0] ** 2 <= np.min(rows[:, 0] ** 2, initial=np.inf) + 28]
-    return Scouting(form, rows[:, 0], rows[:, 1:], evaluations)
+    return Scouting(form, rows[:, 0], rows[:, 1:], cost * evaluations)

@@ -12,6 +12,7 @@ from relia_jax._core.result import Result, Table, static
 from relia_jax.execution.streams import fork, stream_of
 from relia_jax.reliability import responses, sampling
 from relia_jax.reliability.problem import Problem
+from relia_jax.reliability.supervision import supervised
 
 _ROWS = ("first_order", "first_order_error", "total", "total_error")
 
@@ -79,6 +80,7 @@ def _ratio(terms: np.ndarray, variance_terms: np.ndarray) -> tuple[np.ndarray, n
     return ratio, influence.std(1) / np.sqrt(terms.shape[1])
 
 
+@supervised
 def sobol_indices(
     problem: Problem,
     function: Callable[..., Any] | None = None,

@@ -14,6 +14,7 @@ from relia_jax.reliability.form import form
 from relia_jax.reliability.methods import Method, find_method, quick_method, with_options
 from relia_jax.reliability.problem import Problem
 from relia_jax.reliability.results import ReliabilityResult, Status, beta_of, number, pf_of
+from relia_jax.reliability.supervision import supervised
 from relia_jax.reliability.sweeps import SweepResult, sweep
 
 _SCAN_POINTS = 32
@@ -125,6 +126,7 @@ def _half_width(solve_at: Callable[[float], Any], point: float, found: Any, step
     return 1.25 * error * abs(step) / change if change > 0 else math.inf
 
 
+@supervised
 def solve_for(
     problem: Problem,
     name: str,

@@ -13,6 +13,7 @@ from relia_jax.reliability import design_points, hlrf
 from relia_jax.reliability.form import FormResult, form
 from relia_jax.reliability.problem import Problem
 from relia_jax.reliability.results import ReliabilityResult, Status, flag, to_host
+from relia_jax.reliability.supervision import supervised
 
 _FORMULAS = ("breitung", "hohenbichler", "tvedt")
 
@@ -105,6 +106,7 @@ class SormResult(ReliabilityResult):
         return super()._entries() | {name: getattr(self, name) for name in names}
 
 
+@supervised
 def sorm(problem: Problem, *, formula: str = "hohenbichler", **options: Any) -> SormResult:
     """Correct FORM for the curvature at the design point. `options` go to `form`."""
     index = _FORMULAS.index(checks.one_of("formula", formula, _FORMULAS))

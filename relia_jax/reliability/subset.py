@@ -13,6 +13,7 @@ from relia_jax.reliability import sampling
 from relia_jax.reliability.chains import Outcome, subset_run
 from relia_jax.reliability.problem import Problem
 from relia_jax.reliability.sampling import MAX_EVALUATIONS, PRECISION, SamplingResult
+from relia_jax.reliability.supervision import supervised
 from relia_jax.reliability.tally import Run, Tally, binomial_interval, student_interval
 
 _LEAST_REPEATS = 16
@@ -53,6 +54,7 @@ def repeat_until(
     run.extend(work, count(), executor, budget, precision, stop)
 
 
+@supervised
 def subset_simulation(
     problem: Problem,
     *,
@@ -65,7 +67,7 @@ def subset_simulation(
     precision, budget = sampling.checked_options(
         "subset_simulation", problem, seed, precision, max_evaluations
     )
-    size = sampling.chunk_size(problem, budget // 2)
+    problem, size = problem._with_mode_scales(), sampling.chunk_size(problem, budget // 2)
     run = repeated_run("subset simulation", size)
     with sampling.interruptible(lambda: sampling.conclude(problem, run, None)):
         repeat_until(run, subset_run, problem, stream_of(seed), size, budget, precision, executor)

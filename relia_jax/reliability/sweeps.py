@@ -17,6 +17,7 @@ from relia_jax.reliability.form import MAX_ITERATIONS, form, solve, starting_poi
 from relia_jax.reliability.methods import Method, find_method, quick_method, with_options
 from relia_jax.reliability.problem import Problem, require_problem
 from relia_jax.reliability.results import ReliabilityResult, number, to_host
+from relia_jax.reliability.supervision import supervised
 from relia_jax.reliability.tracing import map_rows
 
 _MOST_LANES = 512
@@ -98,6 +99,7 @@ def _sweep_by_form(problem: Problem, name: str, values: Any, options: dict[str, 
     return *answers.T, status
 
 
+@supervised
 def sweep(
     problem: Problem,
     name: str,

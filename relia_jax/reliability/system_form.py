@@ -20,6 +20,7 @@ from relia_jax.reliability.results import (
     pf_of,
 )
 from relia_jax.reliability.scouting import solve_modes
+from relia_jax.reliability.supervision import supervised
 
 _UNION_POINTS = 2**14
 
@@ -101,6 +102,7 @@ class SystemFormResult(ReliabilityResult):
         return super()._entries() | own | mode_entries(self.modes)
 
 
+@supervised
 def system_form(problem: Problem, *, starts: int = 1, seed: int | Array = 0) -> SystemFormResult:
     """FORM on each mode of a series system, joined through the correlation between the modes."""
     sampling.require_concrete("system_form", problem, seed)

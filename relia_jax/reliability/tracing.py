@@ -7,11 +7,13 @@ changes later, and an equal `Problem` shares its compiled code.
 import hashlib
 import inspect
 import math
+import pickle
+import re
 import sysconfig
 import traceback
 import uuid
 from collections.abc import Callable, Iterator, Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -22,12 +24,11 @@ from jax import Array
 from jax.extend.core import jaxprs_in_params
 
 from relia_jax._core import checks
+from relia_jax.execution.devices import batch_limits
+from relia_jax.execution.shipping import shipped
+from relia_jax.reliability.external_functions import externals_in, keeping_failures
 
-_NUMBERS_IN_BATCH = 2**19
-_LARGEST_BATCH = 4096
-# Large batches of these deadlock jax 0.10 on a machine with few cores.
 _LAPACK = {"lu", "cholesky", "triangular_solve", "eigh", "eig", "svd", "qr", "geqrf"}
-_LARGEST_LAPACK_BATCH = 64
 
 _ADVICE = {
     jax.errors.TracerBoolConversionError: (
@@ -80,10 +81,13 @@ def call(function: Callable[..., Any], values: Mapping[str, Any], role: str) -> 
     """`function` on the inputs that it names, with advice where it is not written for JAX."""
     wanted = wanted_inputs(function, list(values), role)
     try:
-        output = function(**{name: values[name] for name in wanted})
+        output = keeping_failures(lambda: function(**{name: values[name] for name in wanted}))
     except tuple(_ADVICE) as error:
         advice = next(text for kind, text in _ADVICE.items() if isinstance(error, kind))
-        raise TypeError(f"{role} {advice} (import jax.numpy as jnp).{_users_line(error)}") from None
+        raise TypeError(
+            f"{role} {advice} (import jax.numpy as jnp). Code that cannot be written in JAX can "
+            f"be wrapped in rj.external.{_users_line(error)}"
+        ) from None
     if isinstance(output, dict):
         return {name: _as_array(value, role) for name, value in output.items()}
     return _as_array(output, role)
@@ -129,17 +133,18 @@ class TracedFunction:
             lambda values: self._body(dict(zip(shapes, values, strict=True))), return_shape=True
         )(list(shapes.values()))
         self._jaxpr, constants = traced.jaxpr, list(traced.consts)
+        self.externals = tuple(dict.fromkeys(externals_in(self._jaxpr)))
         self._batch_sizes: dict[tuple[str, ...], int] = {}
         # Values that an enclosing grad or vmap is tracing must travel as arguments.
         self.captured = constants if checks.is_traced(constants) else None
         self._constants = None if self.captured else constants
-        self.token = uuid.uuid4().hex if self.captured else self._identify(constants)
+        self.token = uuid.uuid4().hex if self.captured else self._identify()
 
     def _body(self, values: dict[str, Any]) -> Any:
         return call(self.source, values, self.role)
 
     def batch_size(self, varying: tuple[str, ...]) -> int:
-        """How many values of the `varying` inputs to evaluate at once, to stay near the cache."""
+        """How many values of the `varying` inputs to evaluate at once, to suit the device."""
         if varying not in self._batch_sizes:
             leaves = [
                 (n, leaf) for n, tree in self.shapes.items() for leaf in jax.tree.leaves(tree)
@@ -148,20 +153,26 @@ class TracedFunction:
             given = sum(leaf.size for name, leaf in leaves if name in varying)
             widest = max([1, given, *(size for _, size in work)])
             lapack = any(name in _LAPACK for name, _ in work)
+            limits = batch_limits()
             self._batch_sizes[varying] = min(
-                _LARGEST_LAPACK_BATCH if lapack else _LARGEST_BATCH,
-                2 ** int(math.log2(max(1, _NUMBERS_IN_BATCH / widest))),
+                limits.matrices if lapack else limits.rows,
+                2 ** int(math.log2(max(1, limits.numbers / widest))),
             )
         return self._batch_sizes[varying]
 
-    def _identify(self, constants: list[Any]) -> str:
-        digest = hashlib.blake2b(f"{type(self)}{self.shapes}{self._jaxpr}".encode())
-        for constant in constants:
+    def _digest(self, with_addresses: bool) -> bytes:
+        text = f"{type(self)}{self.shapes}{self._jaxpr}{[each._token for each in self.externals]}"
+        digest = hashlib.blake2b((text if with_addresses else re.sub(r"0x\w+", "", text)).encode())
+        for constant in self._constants or ():
             if jnp.issubdtype(getattr(constant, "dtype", float), jax.dtypes.prng_key):
-                return uuid.uuid4().hex
+                constant = jax.random.key_data(constant)
             digest.update(np.asarray(constant).tobytes())
+        return digest.digest()
+
+    def _identify(self) -> str:
         try:
-            return _token(self.source, digest.digest())
+            with jax.ensure_compile_time_eval():
+                return _token(self.source, self._digest(True))
         except TypeError:
             return uuid.uuid4().hex
 
@@ -178,7 +189,22 @@ class TracedFunction:
         return isinstance(other, TracedFunction) and other.token == self.token
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.source, self.shapes, self.role), {"token": self.token}
+        return _retraced, (type(self), self._shipped, self.shapes, self.role), {"token": self.token}
+
+    @cached_property
+    def _shipped(self) -> bytes:
+        """Another process traces the source again, so it must still mean what it meant."""
+        if type(self)(self.source, self.shapes, self.role)._digest(False) != self._digest(False):
+            raise ValueError(
+                "The function now computes something else than when its Problem was made, so "
+                "workers would solve another problem. Has a variable that it reads been changed? "
+                "Make the Problem again."
+            )
+        return shipped(self.source)
+
+
+def _retraced(kind: type[TracedFunction], source: bytes, shapes: Any, role: str) -> TracedFunction:
+    return kind(pickle.loads(source), shapes, role)
 
 
 def map_rows(function: Callable[[Any], Any], rows: Array, batch_size: int) -> Any:

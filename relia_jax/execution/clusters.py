@@ -1,0 +1,140 @@
+"""Starting or joining a Dask cluster, and treating every kind of executor alike."""
+
+import logging
+import math
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from relia_jax._core import checks
+from relia_jax.execution import devices
+
+_CONNECT_SECONDS = 10
+_RECOUNT_SECONDS = 2.0
+# A local scheduler takes its time from the workers' cores, and has no dashboard to feed.
+_QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
+
+
+class WorkersLost(ConnectionError):
+    """The executor broke down. `result` is a sampling method's estimate so far, or None."""
+
+    result: Any = None
+
+
+def _is_dask(value: Any, kind: str) -> bool:
+    return type(value).__module__.startswith("distributed") and type(value).__name__ == kind
+
+
+class Workers:
+    """An executor or a Dask client, with how many tasks it can run at once."""
+
+    def __init__(self, executor: Any) -> None:
+        if "distributed" in sys.modules and hasattr(executor, "get_executor"):
+            executor = executor.get_executor()
+        if not isinstance(executor, Executor):
+            raise TypeError(
+                f"executor must be a concurrent.futures.Executor, not {executor!r:.60}."
+            )
+        self.executor = executor
+        self._client: Any = (
+            vars(executor)["_client"] if _is_dask(executor, "ClientExecutor") else None
+        )
+        self._size = getattr(executor, "_max_workers", None) or devices.cores()
+        self._counted = -math.inf
+
+    @contextmanager
+    def _reporting_loss(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            gone = self._client is not None and self._client.status != "running"
+            broken = isinstance(error, BrokenExecutor | CancelledError)
+            dask = any(_is_dask(error, kind) for kind in ("KilledWorker", "CommClosedError"))
+            if not (gone or broken or dask):
+                raise
+            raise WorkersLost(
+                "The workers were lost: their scheduler has gone, or a task keeps killing them "
+                f"({type(error).__name__}). Look at the cluster's logs and its memory."
+            ) from error
+
+    @property
+    def size(self) -> int:
+        """A cluster may grow or shrink, so it is counted again now and then."""
+        if self._client is not None and time.monotonic() > self._counted + _RECOUNT_SECONDS:
+            with self._reporting_loss():
+                threads = sum(self._client.nthreads().values())
+            if not threads and self._size:
+                warnings.warn("The cluster has no workers. Waiting for one.", stacklevel=2)
+            self._size, self._counted = threads, time.monotonic()
+        return max(1, self._size)
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        # Dask would hash the arguments, and take a task for an equal one that was just cancelled.
+        options = {} if self._client is None else {"pure": False}
+        with self._reporting_loss():
+            return self.executor.submit(function, *arguments, **options)
+
+    def result(self, future: Future[Any]) -> Any:
+        with self._reporting_loss():
+            return future.result()
+
+    def drop(self, future: Future[Any]) -> None:
+        # Dask logs a traceback if a future is cancelled as it finishes, so its few are left to end.
+        if self._client is None:
+            future.cancel()
+
+    def device(self) -> str:
+        """The devices that the tasks run on."""
+        if self._client is None:
+            return devices.describe(devices.device_names())
+        with self._reporting_loss():
+            found = self._client.run(devices.device_names)
+        kinds = devices.describe([name for names in found.values() for name in names])
+        return f"{kinds or 'no device'} on {len(found)} Dask worker{'s' * (len(found) != 1)}"
+
+
+@contextmanager
+def cluster(*, workers: int | None = None, scheduler: str | None = None) -> Iterator[Executor]:
+    """An executor on Dask: `workers` new processes on loopback, or the cluster at `scheduler`."""
+    if (workers is None) == (scheduler is None):
+        raise ValueError("Give workers to start a cluster, or scheduler to join one; not both.")
+    count = None if workers is None else checks.count("workers", workers)
+    try:
+        import dask
+        from distributed import Client, LocalCluster
+    except ImportError:
+        raise ValueError('A cluster needs Dask: pip install "relia-jax[dask]".') from None
+    with ExitStack() as stack:
+        if count is not None:
+            stack.enter_context(dask.config.set(_QUIET))
+            # Dask's defaults would listen on every interface.
+            local = LocalCluster(
+                n_workers=count,
+                threads_per_worker=1,
+                processes=True,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                memory_limit=None,
+                silence_logs=logging.CRITICAL,
+            )
+            client = Client(stack.enter_context(local), set_as_default=False)
+        else:
+            try:
+                client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+            except (OSError, ValueError) as error:
+                raise ConnectionError(
+                    f"No Dask scheduler answers at {scheduler!r} ({error}). Give the address that "
+                    "`dask scheduler` prints, as in tcp://HOST:8786."
+                ) from None
+        stack.callback(client.close)
+        yield client.get_executor()
