@@ -5,22 +5,13 @@ python benchmarks/fatigue.py [rainflow | dirlik | scaling | reading | accuracy]
 
 import sys
 import tempfile
-import time
 import tracemalloc
 
 import numpy as np
 import scipy.signal
+from timing import best_time, timed
 
 from relia_jax import fatigue, io, signals
-
-
-def best_time(work, repeats):
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
-    return min(times), result
 
 
 def low_passed_noise(points, corner=0.1):
@@ -90,7 +81,7 @@ def scaling():
             fatigue.rainflow(history)
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
-            seconds = best_time(lambda history=history: fatigue.rainflow(history), 1)[0]
+            seconds = timed(lambda history=history: fatigue.rainflow(history))[0]
             print(
                 f"{name}, {points:.0e}: {seconds / points * 1e9:.1f} ns, {peak / points:.1f} B each"
             )
@@ -126,7 +117,7 @@ def accuracy():
     rows = {method: [] for method in fatigue.SPECTRAL_METHODS}
     for lines in spectra.values():
         spectrum = signals.Spectrum(*lines)
-        simulated = fatigue.simulate_damage_rate(spectrum, curve, precision=0.007, seed=0)
+        simulated = fatigue.simulate_damage_rate(spectrum, curve, precision=0.014, seed=0)
         assert not simulated.warnings
         for method, row in rows.items():
             errors = fatigue.damage_rate(spectrum, curve, method) / simulated.damage_rate - 1

@@ -1,37 +1,29 @@
 """Plate samples beside NumPy, von Mises damage beside FLife, memory, and the bases' errors.
 
-python benchmarks/vibration.py [plate | von_mises | memory | bases | scenarios]
+python benchmarks/vibration.py [plate | von_mises | memory | bases | scenarios | sines]
 """
 
 import functools
 import resource
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import numpy as np
+import scipy.fft
+from timing import best_time, timed
 
 import relia_jax as rj
 from relia_jax import dynamics, fatigue, signals
 from relia_jax.models import plate as model
 
 LINES = np.linspace(0, 100, 2001)
-
-
-def timed(work, repeats=1):
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
-    return min(times), result
+TO_DEVIATOR = np.array([[3**-0.5, -(12**-0.5), 0], [0, 0.5, 0], [0, 0, 1]])
 
 
 def numpy_sines(moments):
     """Written apart from the package's, from the cross moments (3, elements, 3, 3)."""
-    to_deviator = np.array([[3**-0.5, -(12**-0.5), 0], [0, 0.5, 0], [0, 0, 1]])
-    moments = to_deviator @ moments @ to_deviator.T
+    moments = TO_DEVIATOR @ moments @ TO_DEVIATOR.T
     axes = np.linalg.eigh(moments[0])[1]
     m0, m1, m2 = np.diagonal(axes.mT @ moments @ axes, axis1=-2, axis2=-1)
     crossings, width = model.DURATION * np.sqrt(m2 / m0), np.sqrt(1 - m1**2 / (m0 * m2))
@@ -99,8 +91,8 @@ def plate():
             )
 
         first, _ = timed(lambda: ours(map))
-        serial, _ = timed(lambda: ours(map), 5)
-        threaded, result = timed(ours, 5)
+        serial, _ = best_time(lambda: ours(map), 5)
+        threaded, result = best_time(ours, 5)
     index = numpy_version(reduced)
     theirs, expected = timed(lambda: np.array([index(row) for row in samples]))
     print(
@@ -125,7 +117,7 @@ def von_mises():
         stress=1e5 * rng.normal(size=(nodes, 6, 12)),
         damping=0.02,
     )
-    ours, rates = timed(
+    ours, rates = best_time(
         lambda: fatigue.damage_rate(fatigue.von_mises(modal.response(load)), curve), 5
     )
 
@@ -179,6 +171,39 @@ def bases():
         print(f"{basis.size} vectors, {'rebuilt' if rebuild else 'fixed'}: {worst:.2%}")
 
 
+def half_range(history):
+    """Of a periodic history, with each extreme at the vertex of a three-point parabola."""
+    ends = np.array([history.argmax(), history.argmin()])
+    before, at, after = (history.take(ends + shift, mode="wrap") for shift in (-1, 0, 1))
+    top, bottom = at - (after - before) ** 2 / (8 * (before - 2 * at + after))
+    return (top - bottom) / 2
+
+
+def sines(histories=200, samples=2**21):
+    """Sines' formula beside the half-ranges of simulated hours, on three elements of the plate."""
+    modal = model.plate.modes(24, loads=model.FORCE, damping=model.DAMPING)
+    elements = ([0, 0, 5], [0, 5, 5])
+    lines = np.arange(100 * model.DURATION) / model.DURATION
+    frf = TO_DEVIATOR @ modal.frf(lines, at=elements)[:, :, 0]
+    frf = np.linalg.eigh((frf @ frf.conj().mT).real)[1].mT @ frf
+    gain = samples / 2 * np.sqrt(model.FORCE_SPECTRUM.at(lines) / model.DURATION)
+    frf = (frf * gain / model.TORSION_LIMIT).astype(np.complex64)
+    rng, indices = np.random.default_rng(0), []
+    for _ in range(histories):
+        noise = rng.standard_normal(2 * lines.size, dtype=np.float32).view(np.complex64)
+        halves = [[half_range(scipy.fft.irfft(a * noise, samples)) for a in axes] for axes in frf]
+        indices.append(np.linalg.norm(halves, axis=-1))
+    mean, error = np.mean(indices, axis=0), np.std(indices, axis=0, ddof=1) / histories**0.5
+    formula = model.sines_map(modal)[elements]
+    for name, own, simulated, spread in zip(
+        ("corner", "clamped edge", "centre"), formula, mean, error, strict=True
+    ):
+        print(
+            f"{name}: formula {own:.4f}, simulated {simulated:.4f}; "
+            f"{own / simulated - 1:+.2%} with a standard error of {spread / simulated:.2%}"
+        )
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["memory", "plate", "von_mises", "bases", "scenarios"]:
+    for name in sys.argv[1:] or ["memory", "plate", "von_mises", "bases", "scenarios", "sines"]:
         globals()[name]()

@@ -11,6 +11,8 @@ from relia_jax._core import checks
 from relia_jax.signals import Spectrum
 from relia_jax.signals.arrays import Values, namespace, power, ratio
 
+_COHERENCE_LINES = 1000
+
 
 def _checked_correlation(matrix: Any, loads: int) -> Values:
     xp = namespace(matrix)
@@ -65,7 +67,13 @@ class Excitation(eqx.Module):
 
     @property
     def lines(self) -> Values:
+        """Where the cross-PSDs may bend."""
         lines = [spectrum.frequency for spectrum in self.spectra]
+        if self.coherence is not None:
+            # A delay between loads turns their phase all along the band, not just at resonances.
+            given = namespace(lines).concatenate(lines)
+            shares = (np.arange(_COHERENCE_LINES) + 0.5**0.5) / _COHERENCE_LINES
+            lines.append(given.min() + (given.max() - given.min()) * shares)
         if not checks.is_traced(lines):
             return np.unique(np.concatenate(lines))
         xp = namespace(lines)

@@ -1,6 +1,7 @@
 """Beams, simply supported plates and cylindrical shells, whose modes are known in closed form."""
 
 import abc
+import dataclasses
 import functools
 from typing import Any, NamedTuple
 
@@ -106,7 +107,7 @@ class _Separable(eqx.Module):
             parts[1] if len(parts) == 2 else xp.stack(parts[1:], axis=-2)
             for parts in (shapes, statics)
         )
-        return from_modes(
+        model = from_modes(
             (xp.asarray(series.stiffness)[i, j] / series.mass_per_area) ** 0.5 / (2 * np.pi),
             participation=forces[i, j],
             displacement=shapes[0],
@@ -117,6 +118,7 @@ class _Separable(eqx.Module):
             static_stress=static_stress,
             base=np.ones((*points.shape[:-1], 1)) * base_motion(loads),
         )
+        return dataclasses.replace(model, _uniaxial=len(sides) == 1)
 
 
 def _beam_terms(roots: Values, x: Values, derivative: int) -> Values:

@@ -18,7 +18,12 @@ from relia_jax.dynamics.response import Response
 from relia_jax.signals import Spectrum
 from relia_jax.signals.arrays import Values, namespace
 
-QUANTITIES = ("stress", "displacement", "velocity", "acceleration")
+_QUANTITIES = ("stress", "displacement", "velocity", "acceleration")
+
+
+def _numbers(shapes: Values) -> np.ndarray:
+    """Each output's number. NumPy refuses an index out of range, where JAX takes the nearest."""
+    return np.arange(np.prod(shapes.shape[:-1], dtype=int)).reshape(shapes.shape[:-1])
 
 
 class ModalModel(eqx.Module):
@@ -38,6 +43,8 @@ class ModalModel(eqx.Module):
     count: int = eqx.field(static=True)
     # Whether these are all the modes that there are.
     _complete: bool = eqx.field(static=True, default=False)
+    # Whether each point has one stress, so that the stress has no axis of components.
+    _uniaxial: bool = eqx.field(static=True, default=False)
 
     @property
     def frequencies(self) -> Values:
@@ -90,7 +97,7 @@ class ModalModel(eqx.Module):
 
     def static(self, of: str = "stress") -> Values:
         """The stress or displacement under each steady unit load; the last axis counts loads."""
-        shapes = self._shapes(checks.one_of("static quantity", of, QUANTITIES[:2]))
+        shapes = self._shapes(checks.one_of("static quantity", of, _QUANTITIES[:2]))
         return shapes @ (self._loaded() / self._modes.omega[:, None] ** 2)
 
     def frf(self, frequency: Values, of: str = "stress", *, at: Any = ...) -> Values:
@@ -132,7 +139,7 @@ class ModalModel(eqx.Module):
                     f"{highest:.5g} Hz, so resonances may be missing. Keep more modes.",
                     stacklevel=2,
                 )
-        return Response(shapes, transfer, excitation, frequency)
+        return Response(shapes, transfer, excitation, frequency, self._is_stress_tensor(of, at))
 
     def __repr__(self) -> str:
         shown = "traced" if checks.is_traced(self) else f"{cell_text(self.frequencies)} Hz"
@@ -162,15 +169,19 @@ class ModalModel(eqx.Module):
         return shapes
 
     def _outputs(self, of: str, at: Any) -> Values:
-        shapes = self._shapes(checks.one_of("quantity", of, QUANTITIES))
+        shapes = self._shapes(checks.one_of("quantity", of, _QUANTITIES))
         if of == "acceleration":
             base = np.ones((*shapes.shape[:-1], 1)) * self._base
             shapes = namespace(shapes, base).concatenate([shapes, base], axis=-1)
         if at is not ...:
-            # NumPy refuses an index out of range, where JAX would take the nearest output.
-            outputs = np.arange(np.prod(shapes.shape[:-1], dtype=int)).reshape(shapes.shape[:-1])
-            shapes = shapes.reshape(outputs.size, -1)[outputs[at]]
+            shapes = shapes.reshape(-1, shapes.shape[-1])[_numbers(shapes)[at]]
         return shapes
+
+    def _is_stress_tensor(self, of: str, at: Any) -> bool:
+        if of != "stress" or self._uniaxial or self._stress.ndim < 2:
+            return False
+        points = _numbers(self._stress)[at] // self._stress.shape[-2]
+        return bool(points.ndim and (points == points[..., :1]).all())
 
     def _transfer(self, of: str) -> Transfer:
         return Transfer(self._modes._replace(vectors=None), self._terms(), self._loaded(), of)

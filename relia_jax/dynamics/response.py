@@ -30,10 +30,18 @@ class Response(Process):
     _nodes: Values
     _weights: Values
     _automatic: bool = eqx.field(static=True)
+    # False if the last axis is known not to hold one point's stress components.
+    is_stress_tensor: bool = eqx.field(static=True)
 
     def __init__(
-        self, shapes: Values, transfer: Transfer, excitation: Excitation, frequency: Values
+        self,
+        shapes: Values,
+        transfer: Transfer,
+        excitation: Excitation,
+        frequency: Values,
+        is_stress_tensor: bool,
     ):
+        self.is_stress_tensor = is_stress_tensor
         self._shapes, self._transfer, self._excitation = shapes, transfer, excitation
         self._automatic = frequency is None
         if self._automatic:
@@ -108,9 +116,8 @@ class Response(Process):
             factors = xp.where(orders[:, None] == 0, 1.0, power(self._nodes, orders[:, None]))
         parts = self._transfer, self._excitation, self._nodes, (self._weights * factors)[:, None]
         if self._transfer.splits and self._excitation.independent:
-            moments = (_by_mode if self._transfer.modes.coupling is None else _by_mode_or_pair)(
-                *parts
-            )
+            uncoupled = self._transfer.modes.coupling is None
+            moments = _by_mode(*parts) if uncoupled else _by_mode_or_pair(*parts)
         else:
             moments = _by_pair(*parts)
         rows = self._shapes.reshape(-1, self._shapes.shape[-1])

@@ -6,15 +6,13 @@ block of a signal is reduced by itself, many pairs at a time, and then what the 
 """
 
 import array
-import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from relia_jax._core import checks
 from relia_jax.fatigue.cycles import Cycles, counted_cycles
+from relia_jax.signals.arrays import on_threads
 from relia_jax.signals.history import as_history
 
 _BLOCK = 2**19
@@ -50,6 +48,8 @@ class RainflowCounter:
         self._repeat = checks.one_of("residue", residue, ["half", "repeat"]) == "repeat"
         self._gate = float(checks.non_negative("gate", gate))
         self._samples = 0
+        # Where each block begins, and the cycles that close within it.
+        self._offsets: list[int] = []
         self._closed: list[_Pairs] = []
         self._open = [_Points(np.empty(0), np.empty(0, dtype=np.int64))]
 
@@ -74,7 +74,9 @@ class RainflowCounter:
             turns = _turns(block)
             return self._close(_Points(block[turns], turns + offset))
 
-        counted = _mapped(count, range(0, values.size, _BLOCK), values.size)
+        starts = range(0, values.size, _BLOCK)
+        counted = on_threads(count, starts, values.size)
+        self._offsets += [self._samples + start for start in starts]
         self._closed += [closed for closed, _ in counted]
         self._open += [left for _, left in counted]
         self._samples += values.size
@@ -84,24 +86,34 @@ class RainflowCounter:
         self._open = [_turning_points(_joined(self._open))]
         late, left = self._close(self._open[0])
         if self._repeat:
-            last, last_count = self._close(_looped(left))[0], 1.0
+            looped = self._close(_looped(left))[0]
+            last, last_count = _selected(looped, np.argsort(looped.starts)), 1.0
         else:
             last, last_count = self._paired(left, slice(0, -1), slice(1, None)), 0.5
-        parts: Any = _Pairs._make(zip(*self._closed, late, last, strict=True))
-        starts = np.concatenate(parts.starts)
-        # Long runs are in order already, which a stable sort passes in linear time.
-        order = np.argsort(starts, kind="stable") if (starts[1:] < starts[:-1]).any() else None
+        return self._in_order(late, last, last_count)
 
-        def in_order(pieces: Any) -> np.ndarray:
-            column = np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
-            return column if order is None else column.take(order)
+    def _in_order(self, late: _Pairs, last: _Pairs, last_count: float) -> Cycles:
+        """Merge the cycles that span blocks into each block's own, while those are in the cache."""
+        edges = [*self._offsets, self._samples]
+        late_cuts, last_cuts = (pairs.starts.searchsorted(edges) for pairs in (late, last))
+        cuts = (
+            np.cumsum([0, *(pairs.starts.size for pairs in self._closed)]) + late_cuts + last_cuts
+        )
+        merged, counts = _Pairs(*(np.empty(cuts[-1], p.dtype) for p in late)), np.empty(cuts[-1])
 
-        columns = [parts.ranges, parts.means, [starts], parts.ends]
-        ranges, means, starts, ends = _mapped(in_order, columns, self._samples)
-        counts = np.ones(starts.size)
-        first_of_last = starts.size - last.starts.size
-        counts[slice(first_of_last, None) if order is None else order >= first_of_last] = last_count
-        return counted_cycles(ranges, means, counts, starts, ends)
+        def merge(block: int) -> None:
+            span, of_late, of_last = (
+                slice(*c[block : block + 2]) for c in (cuts, late_cuts, last_cuts)
+            )
+            parts = self._closed[block], _selected(late, of_late), _selected(last, of_last)
+            # Each part is in order already, which a stable sort passes in linear time.
+            order = np.concatenate([part.starts for part in parts]).argsort(kind="stable")
+            for column, *pieces in zip(merged, *parts, strict=True):
+                np.concatenate(pieces).take(order, out=column[span], mode="clip")
+            counts[span] = np.where(order < order.size - parts[2].starts.size, 1.0, last_count)
+
+        on_threads(merge, range(len(self._closed)), self._samples)
+        return counted_cycles(merged.ranges, merged.means, counts, merged.starts, merged.ends)
 
     def _close(self, points: _Points) -> tuple[_Pairs, _Points]:
         partners, left = _closed_pairs(points.values)
@@ -112,17 +124,11 @@ class RainflowCounter:
     def _paired(self, points: _Points, first: Any, second: Any) -> _Pairs:
         a, b = points.values[first], points.values[second]
         pairs = _Pairs(np.abs(a - b), (a + b) / 2, points.indices[first], points.indices[second])
-        return (
-            _Pairs(*(part[pairs.ranges >= self._gate] for part in pairs)) if self._gate else pairs
-        )
+        return _selected(pairs, pairs.ranges >= self._gate) if self._gate else pairs
 
 
-def _mapped(function: Callable[[Any], Any], items: Iterable[Any], samples: int) -> list[Any]:
-    """On threads if the signal is long, since NumPy lets go of the interpreter's lock."""
-    if samples <= _BLOCK:
-        return list(map(function, items))
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-        return list(pool.map(function, items))
+def _selected(pairs: _Pairs, which: Any) -> _Pairs:
+    return _Pairs(*(part[which] for part in pairs))
 
 
 def _joined(parts: list[_Points]) -> _Points:

@@ -1,7 +1,7 @@
 """Marin's factors, which take a polished specimen's endurance limit to a part's.
 
-The fits are for steel, from Shigley's Mechanical Engineering Design (8th to 10th editions). Unlike
-the rest of the package they have units, which the arguments' names state.
+The fits are for steel, from Shigley's Mechanical Engineering Design (9th edition). Unlike the
+rest of the package they have units, which the arguments' names state.
 """
 
 from relia_jax._core import checks

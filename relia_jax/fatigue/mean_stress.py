@@ -13,7 +13,7 @@ _STRENGTHS = {
     "soderberg": "the yield strength",
     "morrow": "the fatigue strength coefficient",
 }
-RULES = (*_STRENGTHS, "swt", "walker")
+_RULES = (*_STRENGTHS, "swt", "walker")
 
 
 class MeanStress(Parameters):
@@ -30,7 +30,7 @@ class MeanStress(Parameters):
     exponent: Values | None
 
     def __init__(self, rule: str, *, strength: Values = None, exponent: Values = None):
-        self.rule = rule = checks.one_of("mean-stress rule", str(rule).lower(), RULES)
+        self.rule = rule = checks.one_of("mean-stress rule", str(rule).lower(), _RULES)
         if strength is None and rule in _STRENGTHS:
             raise ValueError(f"The {rule} rule needs a strength: {_STRENGTHS[rule]}.")
         if (exponent is None) == (rule == "walker"):

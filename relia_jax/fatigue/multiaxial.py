@@ -9,16 +9,12 @@ from typing import Any
 import numpy as np
 
 from relia_jax._core import checks
-from relia_jax.fatigue.multiaxial_gaussian import gaussian_shear_amplitude, largest_value
+from relia_jax.fatigue.multiaxial_gaussian import gaussian_shear_amplitude, gumbel_extreme
 from relia_jax.fatigue.multiaxial_history import ellipse_amplitude, hull_amplitude
-from relia_jax.fatigue.multiaxial_stress import deviator_map, hydrostatic_map, project
+from relia_jax.fatigue.multiaxial_stress import deviator_map, hydrostatic_map, is_random, project
 from relia_jax.signals.arrays import Values, namespace
 
 _ENCLOSURES = {"hull": hull_amplitude, "ellipse": ellipse_amplitude}
-
-
-def _is_random(stress: Any) -> bool:
-    return hasattr(stress, "cross_moment")
 
 
 def _history(stress: Any) -> Values:
@@ -39,7 +35,7 @@ def shear_amplitude(stress: Any, *, duration: Values = None, method: str = "hull
     `dynamics.Response` or a `StressSpectrum`), and this is the hull expected over `duration`.
     """
     checks.one_of("method", method, _ENCLOSURES)
-    if not _is_random(stress):
+    if not is_random(stress):
         if duration is not None:
             raise ValueError("duration is for a random stress; a history has its own length.")
         history = _history(stress)
@@ -57,7 +53,7 @@ def _hydrostatic(stress: Any, mean: Values) -> Values:
     if mean is None:
         return 0.0
     mean = checks.finite("mean", mean)
-    components = (stress.cross_moment(0) if _is_random(stress) else _history(stress)).shape[-1]
+    components = (stress.cross_moment(0) if is_random(stress) else _history(stress)).shape[-1]
     if mean.shape[-1:] != (components,):
         raise ValueError(
             f"mean must hold the {components} components of the steady stress on its last axis, "
@@ -71,7 +67,7 @@ def sines_index(
     *,
     torsion_limit: Values,
     tension_limit: Values = None,
-    ultimate: Values = None,
+    ultimate_strength: Values = None,
     mean: Values = None,
     duration: Values = None,
     method: str = "hull",
@@ -83,14 +79,14 @@ def sines_index(
     """
     torsion = checks.positive("torsion_limit", torsion_limit)
     amplitude = shear_amplitude(stress, duration=duration, method=method)
-    if _is_random(stress) and mean is None:
+    if is_random(stress) and mean is None:
         return amplitude / torsion
-    if tension_limit is None or ultimate is None:
-        raise ValueError("A history or a mean stress needs tension_limit= and ultimate= too.")
+    if tension_limit is None or ultimate_strength is None:
+        raise ValueError("A history or a mean stress needs tension_limit= and ultimate_strength=.")
     tension = checks.positive("tension_limit", tension_limit)
-    ultimate = checks.positive("ultimate", ultimate)
+    ultimate = checks.positive("ultimate_strength", ultimate_strength)
     pressure = _hydrostatic(stress, mean)
-    if not _is_random(stress):
+    if not is_random(stress):
         history = _history(stress)
         path = history @ hydrostatic_map(history.shape[-1])
         pressure = pressure + path.mean(axis=-1)
@@ -114,11 +110,11 @@ def crossland_index(
     torsion = checks.positive("torsion_limit", torsion_limit)
     tension = checks.positive("tension_limit", tension_limit)
     amplitude = shear_amplitude(stress, duration=duration, method=method)
-    if _is_random(stress):
+    if is_random(stress):
         moments = stress.cross_moment(np.arange(3))
         weights = hydrostatic_map(moments.shape[-1])
         moments = namespace(moments).maximum(project(moments, np.outer(weights, weights)), 0.0)
-        largest = largest_value(moments, checks.positive("duration", duration))[0]
+        largest = gumbel_extreme(moments, checks.positive("duration", duration))[0]
     else:
         history = _history(stress)
         largest = (history @ hydrostatic_map(history.shape[-1])).max(axis=-1)

@@ -24,7 +24,7 @@ def _root(value: Values) -> Values:
     return xp.where(empty, 0.0, xp.sqrt(xp.where(empty, 1.0, value)))
 
 
-def largest_value(moments: Values, duration: Values) -> tuple[Values, Values]:
+def gumbel_extreme(moments: Values, duration: Values) -> tuple[Values, Values]:
     """Mean and standard deviation of a Gaussian process's largest value, by Preumont's Gumbel law.
 
     The first axis of `moments` holds the orders 0, 1 and 2.
@@ -79,7 +79,7 @@ def gaussian_shear_amplitude(moments: Values, duration: Values) -> Values:
     )
     # An axis with no stress has moments of pure rounding. A trace of the total keeps them in order.
     along = along + 1e-12 * xp.sum(along, axis=-1, keepdims=True)
-    mean, std = largest_value(along, duration[..., None])
+    mean, std = gumbel_extreme(along, duration[..., None])
     mean_square = (mean**2 + std**2).sum(axis=-1)
     spread = ratio(_root(_variance_of_square(mean, std).sum(axis=-1)), mean_square)
     fit = _mean_of_gumbel()

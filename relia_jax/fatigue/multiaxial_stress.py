@@ -19,6 +19,17 @@ def _check_components(components: int) -> None:
         )
 
 
+def is_random(stress: Any) -> bool:
+    """Whether this is a Gaussian stress. Three or six outputs of another kind must not pass."""
+    if not getattr(stress, "is_stress_tensor", True):
+        raise ValueError(
+            "The last axis of this response does not hold the stress components of one point. "
+            'Use of="stress", and let at= pick whole points. A uniaxial stress, such as a '
+            "beam's, goes straight to damage_rate."
+        )
+    return hasattr(stress, "cross_moment")
+
+
 def deviator_map(components: int) -> np.ndarray:
     """The matrix from a stress to a vector D with `|D|^2 = J2`: 3 long if plane, otherwise 5."""
     _check_components(components)
@@ -111,7 +122,7 @@ def von_mises(stress: Any) -> VonMises:
 
     It has `rms`, `moment` and `spectrum()`, and `damage_rate` takes it in place of a spectrum.
     """
-    if not hasattr(stress, "cross_moment"):
+    if not is_random(stress):
         raise TypeError(
             f"stress must be a dynamics.Response or a StressSpectrum, not {type(stress).__name__}."
         )

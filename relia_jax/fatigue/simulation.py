@@ -7,11 +7,11 @@ import jax
 import numpy as np
 
 from relia_jax._core import checks
-from relia_jax._core.result import Result, Table, static
+from relia_jax._core.result import Result, Table, cell_text, static
 from relia_jax.fatigue.counting import rainflow
 from relia_jax.fatigue.curves import SNCurve, check_curve
 from relia_jax.fatigue.cycles import damage
-from relia_jax.signals.arrays import Values
+from relia_jax.signals.arrays import Values, special
 from relia_jax.signals.spectrum import Spectrum
 from relia_jax.signals.synthesis import check_single, line_sigmas, periodic_history
 
@@ -20,10 +20,14 @@ _FEWEST_HISTORIES = 16
 
 
 class SimulatedDamage(Result):
-    """Damage per second with its `standard_error`, from `cycles` counted in `duration` seconds."""
+    """Damage per second from `cycles` counted in `duration` seconds.
+
+    `error` is its standard error, and `interval` its 95% interval.
+    """
 
     damage_rate: Values
-    standard_error: Values
+    error: Values
+    interval: tuple[Values, Values]
     cycles: float = static()
     duration: float = static()
     converged: bool = static()
@@ -31,12 +35,8 @@ class SimulatedDamage(Result):
 
     @property
     def headline(self) -> str:
-        rate, error = (np.array2string(np.asarray(v), precision=4) for v in self._estimate)
-        return f"Simulated damage per second: {rate}, with a standard error of {error}."
-
-    @property
-    def _estimate(self) -> tuple[Values, Values]:
-        return self.damage_rate, self.standard_error
+        rate, low, high = map(cell_text, (self.damage_rate, *self.interval))
+        return f"Simulated damage per second: {rate} (95% interval {low} to {high})."
 
     @property
     def warnings(self) -> list[str]:
@@ -61,11 +61,14 @@ def simulate_damage_rate(
     spectrum: Spectrum,
     curve: SNCurve,
     *,
-    precision: float = 0.01,
+    precision: float = 0.02,
     max_samples: int = 300_000_000,
     seed: Any = 0,
 ) -> SimulatedDamage:
-    """Rainflow damage per second of Gaussian histories, to a relative standard error."""
+    """Rainflow damage per second of Gaussian histories.
+
+    It stops when half the 95% interval is within `precision`, as a fraction of the damage.
+    """
     check_single(spectrum)
     check_curve(curve)
     if checks.is_traced(spectrum, curve):
@@ -90,11 +93,13 @@ def simulate_damage_rate(
         total += float(cycles.total)
         if len(rates) >= _FEWEST_HISTORIES:
             mean, error = np.mean(rates, 0), np.std(rates, 0, ddof=1) / math.sqrt(len(rates))
-            if converged := bool(np.all(error < precision * mean) or total == 0):
+            margin = error * special(np).stdtrit(len(rates) - 1, 0.975)
+            if converged := bool(np.all(margin < precision * mean) or total == 0):
                 break
     return SimulatedDamage(
         damage_rate=mean,
-        standard_error=error,
+        error=error,
+        interval=(np.maximum(mean - margin, 0.0), mean + margin),
         cycles=total,
         duration=seconds * len(rates),
         converged=converged,

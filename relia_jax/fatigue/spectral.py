@@ -3,10 +3,10 @@
 import re
 
 from relia_jax._core import checks
-from relia_jax.fatigue.amplitudes import rayleigh, term_damage
+from relia_jax.fatigue.amplitudes import Term, rayleigh, term_damage
 from relia_jax.fatigue.curves import SNCurve, check_curve
 from relia_jax.fatigue.spectral_methods import DENSITIES, FACTORS
-from relia_jax.signals.arrays import Values, gauss_legendre, namespace, power
+from relia_jax.signals.arrays import Values, gauss_legendre, namespace, power, ratio
 from relia_jax.signals.moments import HasMoments, check_has_moments
 
 SPECTRAL_METHODS = (*DENSITIES, *FACTORS)
@@ -86,9 +86,20 @@ def _wide_band(
     if method in FACTORS:
         wide = narrow * FACTORS[method](moment, curve.slope)
     else:
-        wide = sum(term_damage(term, rms, curve) for term in DENSITIES[method](moment))
+        wide = _density_damage(method, DENSITIES[method](moment), rms, curve)
     weight = width**2 * (3 - 2 * width)
     return weight * wide + (1 - weight) * narrow
+
+
+def _density_damage(method: str, terms: list[Term], rms: Values, curve: SNCurve) -> Values:
+    parts = [term_damage(term, rms, curve) for term in terms]
+    if method != "jun_park":
+        return sum(parts)
+    # Its last weight can be negative. On some wide spectra that takes the damage to zero and below.
+    cancelled = ratio(-parts[-1], sum(parts[:-1]))
+    name = "The share of the damage that jun_park's negative term cancels"
+    rule = "at most 0.25 (its fit breaks down on this spectrum; use park)"
+    return sum(parts) + 0 * checks.require(name, cancelled, cancelled <= 0.25, rule)
 
 
 def _kurtosis_factor(kurtosis: Values, curve: SNCurve) -> Values:

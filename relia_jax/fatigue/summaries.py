@@ -34,7 +34,7 @@ class CycleSummary(Result):
             return f"{count}. The part fails at once."
         if self.damage == 0:
             return f"{count} do no damage."
-        time = f", or {time_text(self.duration / self.damage)}" if self.duration else ""
+        time = f", or {_time_text(self.duration / self.damage)}" if self.duration else ""
         life = f"{1 / self.damage:.4g} repeats of this history{time}"
         return f"{count} do a damage of {self.damage:.5g}. The life is {life}."
 
@@ -138,7 +138,7 @@ class SpectralSummary(Result):
         if not self.rates:
             return rms
         rate = self.rates[self.method]
-        life = f"a life of {time_text(1 / rate)}" if rate else "an unlimited life"
+        life = f"a life of {_time_text(1 / rate)}" if rate else "an unlimited life"
         return f"{rms} Damage is {rate:.5g} per second by {self.method}, which is {life}."
 
     @property
@@ -159,8 +159,8 @@ class SpectralSummary(Result):
                 "The better formulas differ by over 30% on this spectrum. Simulate to settle it."
             )
         elif self.simulated is not None:
-            truth, error = self.simulated.damage_rate, self.simulated.standard_error
-            if abs(rate - truth) > 0.25 * truth + 2 * error and truth > 0:
+            truth, (low, high) = self.simulated.damage_rate, self.simulated.interval
+            if truth > 0 and not low - 0.25 * truth <= rate <= high + 0.25 * truth:
                 found.append(f"{self.method} is {rate / truth - 1:+.0%} off the simulated damage.")
         return found
 
@@ -179,22 +179,22 @@ class SpectralSummary(Result):
     def _damage_table(self) -> Table:
         rates, base = dict(self.rates), self.method
         if self.simulated is not None:
-            error = ratio(self.simulated.standard_error, self.simulated.damage_rate)
+            margin = ratio(self.simulated.interval[1], self.simulated.damage_rate, 1) - 1
             base = "simulation"
-            rates[f"simulation (+-{error:.1%})"] = self.simulated.damage_rate
+            rates[f"simulation (+-{margin:.1%})"] = self.simulated.damage_rate
         reference = self.simulated.damage_rate if self.simulated else rates[base]
         columns = ["method", "per second", "life", f"against {base}"]
         rows: list[list[Any]] = [
             [
                 name,
                 rate,
-                time_text(ratio(1.0, rate, np.inf)),
+                _time_text(ratio(1.0, rate, np.inf)),
                 f"{ratio(rate, reference, 1) - 1:+.1%}",
             ]
             for name, rate in rates.items()
         ]
         if self.duration is not None:
-            columns.append(f"in {time_text(self.duration)}")
+            columns.append(f"in {_time_text(self.duration)}")
             rows = [[*row, row[1] * self.duration] for row in rows]
         return Table("Damage", columns, rows)
 
@@ -247,7 +247,7 @@ def summarize_spectrum(
     )
 
 
-def time_text(seconds: float) -> str:
+def _time_text(seconds: float) -> str:
     if math.isinf(seconds):
         return "unlimited"
     return f"{seconds:.4g} s" if seconds < 7200 else f"{seconds / 3600:.4g} h"

@@ -102,9 +102,8 @@ def plot_damage_rates(
     ax.barh([literal(name) for name in rates], [float(rate) for rate in rates.values()])
     ax.invert_yaxis()
     if simulated is not None:
-        rate, margin = float(simulated.damage_rate), 1.96 * float(simulated.standard_error)
-        ax.axvspan(rate - margin, rate + margin, color="C1", alpha=0.3)
-        ax.axvline(rate, color="C1", label="simulated rainflow")
+        ax.axvspan(*simulated.interval, color="C1", alpha=0.3)
+        ax.axvline(simulated.damage_rate, color="C1", label="simulated rainflow")
         ax.set_ylim(len(rates) + 0.6, -0.7)
         ax.legend(loc="lower left")
     ax.set(title="Spectral methods", xlabel="Damage per second")

@@ -2,6 +2,9 @@
 
 import functools
 import importlib
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import equinox as eqx
@@ -12,6 +15,8 @@ from relia_jax._core.checks import is_traced
 
 # A number or an array, of NumPy or JAX, traced or not.
 Values = Any
+# Work on fewer numbers than this is not worth a thread.
+LARGE = 2**19
 
 
 class Parameters(eqx.Module):
@@ -45,6 +50,14 @@ def ratio(numerator: Values, denominator: Values, otherwise: float = 0.0) -> Val
     empty = denominator == 0
     with np.errstate(over="ignore"):
         return xp.where(empty, otherwise, numerator / xp.where(empty, 1.0, denominator))[()]
+
+
+def on_threads(function: Callable[[Any], Any], items: Iterable[Any], numbers: int) -> list[Any]:
+    """`map`, on threads if the work spans many `numbers`: NumPy frees the interpreter's lock."""
+    if numbers <= LARGE:
+        return list(map(function, items))
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+        return list(pool.map(function, items))
 
 
 def gauss_legendre(low: Values, high: Values, nodes: int = 64) -> tuple[Values, Values]:

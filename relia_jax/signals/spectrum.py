@@ -9,12 +9,12 @@ import equinox as eqx
 import numpy as np
 
 from relia_jax._core import checks
-from relia_jax.signals.arrays import Values, namespace
+from relia_jax.signals.arrays import LARGE, Values, namespace, on_threads
 from relia_jax.signals.correlation import DENSITIES
 from relia_jax.signals.history import as_history, describe
 from relia_jax.signals.moments import Process
 
-INTERPOLATIONS = ("linear", "log-log")
+_INTERPOLATIONS = ("linear", "log-log")
 _CORRELATION_LINES = 4001
 _INFINITY_BITS = 0x7FF << 52
 
@@ -31,7 +31,7 @@ class Spectrum(Process):
     interpolation: str = eqx.field(static=True)
 
     def __init__(self, frequency: Values, density: Values, *, interpolation: str = "linear"):
-        self.interpolation = checks.one_of("interpolation", interpolation, INTERPOLATIONS)
+        self.interpolation = checks.one_of("interpolation", interpolation, _INTERPOLATIONS)
         frequency = checks.non_negative("frequency", frequency)
         density = _checked_density(density)
         if frequency.ndim != 1 or frequency.size < 2:
@@ -144,7 +144,8 @@ class Spectrum(Process):
         frequency = xp.where(inside, frequency, lines[0])
         above = xp.clip(xp.searchsorted(lines, frequency), 1, lines.size - 1)
         if self.interpolation == "log-log":
-            frequency, lines, density = xp.log(frequency), xp.log(lines), xp.log(density)
+            inside = inside & (density[..., above] != 0)
+            frequency, lines, density = xp.log(frequency), xp.log(lines), _log_density(xp, density)
         share = (frequency - lines[above - 1]) / (lines[above] - lines[above - 1])
         value = (1 - share) * density[..., above - 1] + share * density[..., above]
         return xp.where(inside, xp.exp(value) if self.interpolation == "log-log" else value, 0.0)
@@ -174,10 +175,19 @@ def variance_below(spectrum: Spectrum, frequency: Values) -> Values:
 
 
 def _checked_density(density: Values) -> Values:
-    density = checks.as_float("density", density)
-    # One pass clears a large batch: as bits, negative numbers and NaN all lie above infinity.
-    if not checks.is_traced(density) and density.view(np.uint64).max(initial=0) < _INFINITY_BITS:
-        return density
+    """A copy of our own. A large batch is checked a block at a time, while that is in the cache."""
+    if type(density) is not np.ndarray or density.dtype != np.float64 or density.size <= LARGE:
+        return checks.non_negative("density", density)
+    given, own = density.reshape(-1), np.empty(density.size)
+
+    def copy_is_sound(start: int) -> bool:
+        block = own[start : start + LARGE]
+        block[:] = given[start : start + LARGE]
+        # As bits, negative numbers and NaN all lie above infinity.
+        return block.view(np.uint64).max() < _INFINITY_BITS
+
+    if all(on_threads(copy_is_sound, range(0, own.size, LARGE), own.size)):
+        return own.reshape(density.shape)
     return checks.non_negative("density", density)
 
 
@@ -197,9 +207,15 @@ def _line_weights(xp: Any, frequency: Values, exponent: Values) -> Values:
 
 def _log_log_integral(xp: Any, frequency: Values, density: Values, exponent: Values) -> Values:
     """Over `ln f` the integrand is exponential, so a segment holds its ends' logarithmic mean."""
-    log_value = xp.log(density) + exponent * xp.log(frequency)
+    log_value = _log_density(xp, density) + exponent * xp.log(frequency)
     rise = xp.diff(log_value, axis=-1)
     level = xp.abs(rise) < 1e-5
     safe = xp.where(level, 1.0, rise)
     growth = xp.where(level, 1 + rise / 2 + rise**2 / 6, xp.expm1(safe) / safe)
-    return xp.sum(xp.exp(log_value[..., :-1]) * growth * xp.diff(xp.log(frequency)), axis=-1)
+    start = xp.where(density[..., :-1] == 0, 0.0, xp.exp(log_value[..., :-1]))
+    return xp.sum(start * growth * xp.diff(xp.log(frequency)), axis=-1)
+
+
+def _log_density(xp: Any, density: Values) -> Values:
+    """Breakpoints scaled by zero have no logarithm; the caller masks what stands in for it."""
+    return xp.log(xp.where(density == 0, 1.0, density))

@@ -97,6 +97,22 @@ def test_base_excitation_of_matrices_matches_absolute_coordinates():
     assert_allclose(model.frf(f, "acceleration")[:, 0], exact.T, rtol=1e-9)
 
 
+def test_a_delay_between_loads_is_integrated_far_below_the_resonance():
+    """Two equal static loads, one delayed: the density is 2 S (1 + cos(2 pi f delay))."""
+    model = dynamics.from_modes(
+        [1e6], participation=[[1.0, 1.0]], stress=[(2e6 * np.pi) ** 2], damping=0.02
+    )
+
+    def delayed(frequency):
+        turn = jnp.exp(2j * np.pi * frequency * 1.5)
+        return jnp.array([[turn**0, turn], [turn.conj(), turn**0]]).transpose(2, 0, 1)
+
+    def variance(load):
+        return model.response([load, load], correlation=delayed).moment(0)
+
+    assert_allclose([variance(FLAT), jax.jit(variance)(FLAT)], 2 * 2.0 * 200, rtol=1e-5)
+
+
 def test_velocity_is_the_derivative_of_displacement():
     model = chain([0.01, 0.02, 0.03])
     assert_allclose(model.damping_ratios, [0.01, 0.02, 0.03])

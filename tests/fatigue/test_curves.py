@@ -104,6 +104,10 @@ def test_published_safety_factors_and_marin():
         assert jax.jit(factor)(84.8, 461.0, -3.0) < 1e-20
     assert marin.endurance_limit(1400, 1, 0.88, 0.345) == pytest.approx(212.52)
     assert marin.surface("machined", 520) == pytest.approx(0.860, abs=1e-3)
+    assert marin.surface("forged", 520) == pytest.approx(0.540, abs=1e-3)
+    # The book's constants for kpsi are a check on those for MPa.
+    for finish, factor, exponent in (("ground", 1.34, -0.085), ("hot_rolled", 14.4, -0.718)):
+        assert marin.surface(finish, 689.5) == pytest.approx(factor * 100**exponent, rel=3e-3)
     assert marin.size(32) == pytest.approx(0.858, abs=3e-3)
     assert marin.size(51) == pytest.approx(marin.size(51.01), abs=1e-3)
     assert marin.reliability(0.99) == pytest.approx(0.814, abs=1e-3)

@@ -26,11 +26,13 @@ def response(shapes, damping=0.03):
 
 
 def test_the_criteria_are_one_at_their_calibration_points():
-    assert fatigue.sines_index(plane(txy=92 * SINE), ultimate=343, **LIMITS) == pytest.approx(1)
+    assert fatigue.sines_index(
+        plane(txy=92 * SINE), ultimate_strength=343, **LIMITS
+    ) == pytest.approx(1)
     goodman = 1 / (1 / 132 + 1 / 343)
     pulsating = plane(goodman * (1 + SINE))
-    assert fatigue.sines_index(pulsating, ultimate=343, **LIMITS) == pytest.approx(1)
-    steady = {"mean": [goodman, 0, 0], "ultimate": 343}
+    assert fatigue.sines_index(pulsating, ultimate_strength=343, **LIMITS) == pytest.approx(1)
+    steady = {"mean": [goodman, 0, 0], "ultimate_strength": 343}
     assert fatigue.sines_index(plane(goodman * SINE), **steady, **LIMITS) == pytest.approx(1)
     both = np.stack([plane(132 * SINE), plane(txy=92 * SINE)])
     assert_allclose(fatigue.crossland_index(both, **LIMITS), 1)
@@ -87,7 +89,7 @@ def test_the_gaussian_formulas_match_simulated_histories(components):
     histories = np.fft.irfft(frf * noise * times / 2 / duration**0.5, times).mT
     assert_allclose(histories.std(axis=(0, 1)), stress.rms, rtol=0.02)
     for criterion, extra in (
-        (fatigue.sines_index, {"ultimate": 343}),
+        (fatigue.sines_index, {"ultimate_strength": 343}),
         (fatigue.crossland_index, {}),
     ):
         simulated = criterion(histories, **LIMITS, **extra).mean()
@@ -134,6 +136,28 @@ def test_von_mises_by_moments_by_spectrum_and_by_hand():
     assert_allclose(measured.spectrum().density, by_hand)
     for source in (modal, modal.spectrum(), measured):
         assert_allclose(fatigue.damage_rate(source, curve), expected, rtol=3e-3)
+
+
+def test_three_outputs_that_are_no_stress_tensor_are_refused():
+    beam = dynamics.Beam(
+        length=2, area=3e-4, second_moment=1e-8, fibre=0.01, youngs_modulus=200e9, density=7800
+    ).modes(6, points=[0.5, 1, 1.5], loads=dynamics.Pressure(), damping=0.02)
+    shapes = np.random.default_rng(5).normal(size=(3, 3, 1))
+    solid = dynamics.from_modes(
+        [70.0], participation=[1.0], stress=shapes, displacement=shapes, damping=0.02
+    )
+    for wrong in (
+        beam.varied(mass_factor=2).response(LOAD),
+        solid.response(LOAD, "displacement"),
+        solid.response(LOAD, at=(..., 0)),
+    ):
+        with pytest.raises(ValueError, match="components of one point"):
+            fatigue.von_mises(wrong)
+        with pytest.raises(ValueError, match="components of one point"):
+            fatigue.sines_index(wrong, duration=60, torsion_limit=92)
+    whole = fatigue.von_mises(solid.response(LOAD)).rms
+    for at in (1, [2, 0], slice(1, None)):
+        assert_allclose(fatigue.von_mises(solid.response(LOAD, at=at)).rms, whole[at])
 
 
 @pytest.mark.parametrize(

@@ -62,31 +62,40 @@ def test_matches_flife(shared, index):
             np.testing.assert_allclose(damage_rate(spectrum, SLOPES, method), expected, rtol=1e-3)
 
 
-def test_trapezoids_converge_to_our_low_order_moments(shared):
-    """On its own grid the reference is up to 0.3% off here: f^0.01 is not straight next to 0 Hz."""
-    spectrum = reference(shared, 4)[1]
-    f = np.union1d(spectrum.frequency, np.geomspace(1e-9, 1, 2000))
-    refined = trapezoid_moments(signals.Spectrum(f, spectrum.at(f)))
-    for method in ("jun_park", "ortiz_chen", "single_moment"):
-        found = damage_rate(spectrum, SLOPES, method)
-        np.testing.assert_allclose(found, damage_rate(refined, SLOPES, method), rtol=2e-5)
+@pytest.mark.parametrize("method", ["jun_park", "ortiz_chen", "single_moment"])
+def test_low_order_moments_against_adaptive_quadrature(shared, method):
+    """The reference is up to 0.3% off here: f^0.01 is not straight next to 0 Hz."""
+
+    def moment(order):
+        def integrand(f):
+            peak = 0.002 / ((1 - (f / 120) ** 2) ** 2 + (0.02 * f / 120) ** 2)
+            return f ** float(order) * (8 / (1 + (f / 5) ** 2) + peak)
+
+        return integrate.quad(integrand, 0, 200, points=[1, 5, 118, 122], epsrel=1e-10)[0]
+
+    case, spectrum = reference(shared, 4)
+    curve = SNCurve(slope=8, amplitude=1, cycles=1)
+    exact = damage_rate(SimpleNamespace(moment=moment), curve, method)
+    assert damage_rate(spectrum, curve, method) == pytest.approx(exact, rel=1e-5)
+    assert case["flife"][FLIFE_NAMES[method]]["8"] != pytest.approx(exact, rel=1e-3)
 
 
 @pytest.mark.parametrize("index", range(5))
 def test_simulation_matches_the_reference(shared, index):
     case, spectrum = reference(shared, index)
     expected, error = (np.array(list(v.values())) for v in case["simulated_rainflow"].values())
-    found = fatigue.simulate_damage_rate(spectrum, SLOPES, precision=0.03, seed=index)
+    found = fatigue.simulate_damage_rate(spectrum, SLOPES, precision=0.06, seed=index)
     assert not found.warnings
-    assert (found.standard_error < 0.03 * found.damage_rate).all()
-    assert (abs(found.damage_rate - expected) < 3 * np.hypot(found.standard_error, error)).all()
+    half = (found.interval[1] - found.interval[0]) / 2
+    assert ((1.96 * found.error < half) & (half < 0.06 * found.damage_rate)).all()
+    assert (abs(found.damage_rate - expected) < 3 * np.hypot(found.error, error)).all()
 
 
 def test_simulation_says_when_it_falls_short():
     short = fatigue.simulate_damage_rate(FLAT, CURVE, precision=1e-6, max_samples=2**22)
     assert "max_samples" in short.warnings[0]
     assert short.damage_rate == pytest.approx(3.478e8, rel=0.03)
-    assert "standard error" in repr(short)
+    assert "95% interval" in repr(short)
     assert fatigue.simulate_damage_rate(FLAT.scaled(0), CURVE).damage_rate == 0
 
 
@@ -159,6 +168,23 @@ def test_random_spectra_give_positive_damage_that_scales():
         assert (rate > 0).all()
         faster_and_larger = signals.Spectrum(7 * f, 9 * density / 7)
         np.testing.assert_allclose(damage_rate(faster_and_larger, CURVE, method), 7 * 3**5 * rate)
+
+
+def test_very_wide_spectra_give_a_sound_damage_or_none():
+    """Unguarded, Jun and Park's formula is negative on some of these."""
+    f = np.geomspace(0.01, 3000, 300)
+    bands = np.random.default_rng(0).uniform([-3, 0.05, -7], [7.5, 1.2, 0], (2000, 3, 1, 3))
+    centres, widths, heights = np.moveaxis(bands, -1, 0)
+    density = (10**heights * np.exp(-(((np.log(f) - centres) / widths) ** 2)) / f).sum(axis=1)
+    spectra = signals.Spectrum(f, density)
+    for method in set(SPECTRAL_METHODS) - {"jun_park", "zhao_baker"}:
+        assert (damage_rate(spectra, CURVE, method) > 0).all()
+    with pytest.raises(ValueError, match="jun_park's negative term"):
+        damage_rate(spectra, CURVE, "jun_park")
+    traced = jax.jit(lambda spectra: damage_rate(spectra, CURVE, "jun_park"))(spectra)
+    shares = traced / damage_rate(spectra, CURVE, "park")
+    assert np.isnan(shares).mean() < 0.05
+    assert np.nanmin(shares) > 0.5
 
 
 def test_moments_stand_for_a_spectrum():

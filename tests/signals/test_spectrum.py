@@ -64,6 +64,25 @@ def test_bad_spectra(frequency, density, message):
         Spectrum(frequency, density)
 
 
+def test_breakpoints_scaled_by_zero_have_no_variance():
+    navmat = Spectrum.from_breakpoints(*NAVMAT)
+    both = navmat.scaled([0, 2])
+    np.testing.assert_allclose(both.rms, [0, 2 * navmat.rms])
+    np.testing.assert_allclose(both.at([100, 3000]), [[0, 0], [0.16, 0]])
+    assert jax.jit(jax.grad(lambda factor: navmat.scaled(factor).moment(0)))(0.0) == 0
+
+
+@pytest.mark.parametrize("bad", [-1.0, np.nan, np.inf])
+def test_a_large_batch_is_copied_and_checked_to_its_end(bad):
+    density = np.random.default_rng(0).random((1000, 601)).T
+    spectrum = Spectrum(np.arange(1000), density)
+    np.testing.assert_array_equal(spectrum.density, density)
+    density[-1, -1] = bad
+    assert 0 < spectrum.density[-1, -1] < 1
+    with pytest.raises(ValueError, match="index 600, 999"):
+        Spectrum(np.arange(1000), density)
+
+
 def test_bad_spectra_are_nan_under_jit():
     rms = jax.jit(lambda f, density: Spectrum(f, density).rms)
     assert np.isnan(rms(np.array([1.0, 2, 3]), np.array([1.0, -0.1, 1])))
