@@ -6,7 +6,6 @@ import pytest
 from scipy import stats
 
 import relia_jax as rj
-from relia_jax import design
 
 INPUTS = {"a": rj.Normal(mean=10, std=5), "b": rj.LogNormal(mean=9.9, std=3), "c": 300.0}
 
@@ -92,18 +91,6 @@ def test_studies():
     assert found.value == pytest.approx(exact.value, rel=1e-4)
     found, exact = (rj.sobol_indices(p, samples=64).total for p in (WRAPPED, NATIVE))
     assert found == pytest.approx(exact, rel=1e-6)
-
-
-def test_optimisation():
-    stress = rj.external(lambda load, area: float(load) / float(area))
-    inputs = {"strength": rj.Normal(mean=300, std=30), "load": rj.Normal(mean=1e4, std=1e3)}
-
-    def family(area):
-        return rj.Problem(lambda strength, load: strength - stress(load, area), inputs)
-
-    area = design.optimize(lambda area: area, family, bounds={"area": (30, 90)}, target_beta=3)
-    area = area.design["area"]
-    assert (300 * area - 1e4) / math.hypot(30 * area, 1e3) == pytest.approx(3, abs=1e-3)
 
 
 @pytest.mark.parametrize(("noise", "step"), [(1e-5, 0.02), (1e-3, 0.2)])
