@@ -122,18 +122,17 @@ class Fleet:
         self.generator, self.dimension = generator, int(units.shared_variables(problem).sum())
         self.table = age_table(records, groups, [form_knots(group) for group in groups])
 
-    def form_indices(self, scores: np.ndarray) -> np.ndarray:
-        lanes = _every_lane(self.table, scores)[:2]
-        return units.form_lanes(self.problem, *lanes)[0].reshape(len(scores), -1)
-
     def _form_logs(self, scores: np.ndarray) -> np.ndarray:
-        return _by_record(self.table, self.form_indices(scores), len(scores))
+        betas = units.form_lanes(self.problem, *_every_lane(self.table, scores)[:2])[0]
+        return _by_record(self.table, betas, len(scores))
+
+    def sampled_indices(self, table: AgeTable, scores: np.ndarray) -> np.ndarray:
+        betas = units.sampled_indices(self.problem, *_every_lane(table, scores), self.generator)
+        return betas.reshape(len(scores), -1)
 
     def _sampled_logs(self, table: AgeTable, scores: np.ndarray, repeats: int) -> np.ndarray:
-        repeated = np.tile(scores, (repeats, 1))
-        betas = units.sampled_indices(self.problem, *_every_lane(table, repeated), self.generator)
-        logs = _by_record(table, betas, len(repeated)) @ table.counts
-        return logs.reshape(repeats, -1)
+        betas = self.sampled_indices(table, np.tile(scores, (repeats, 1)))
+        return (_by_record(table, betas, len(betas)) @ table.counts).reshape(repeats, -1)
 
     def _measure(self, draws: np.ndarray, current: _Correction) -> _Error:
         centre, size = draws.mean(0), len(current.coefficients)

@@ -99,7 +99,8 @@ def _default_settings(problem: Problem, records: list[Record]) -> dict[str, Any]
 def _surprises(fleet: Fleet, scores: np.ndarray) -> list[str]:
     """A warning if even the updated model would hardly ever give one of the records."""
     draws = fleet.generator.choice(scores.reshape(-1, fleet.dimension), 32)
-    ends = np.array([fleet.table.indices(beta) for beta in fleet.form_indices(draws)])
+    betas = fleet.sampled_indices(fleet.table, draws)
+    ends = np.array([fleet.table.indices(beta) for beta in betas])
     chances = np.minimum(pf_of(-ends[..., 0]).mean(0), pf_of(ends[..., 1]).mean(0))
     worst = int(np.argmin(chances))
     if chances[worst] * fleet.table.counts.sum() > _SURPRISING:
