@@ -136,7 +136,9 @@ class Model:
         jaxpr = _needed_for(self._trace.jaxpr.jaxpr, leaves)
         # What the design does not change, such as a Nataf correlation, is worked out once.
         with jax.ensure_compile_time_eval():
-            return tree.unflatten(jax.core.eval_jaxpr(jaxpr, self._trace.jaxpr.consts, values))
+            return jax.tree.unflatten(
+                tree, jax.core.eval_jaxpr(jaxpr, self._trace.jaxpr.consts, values)
+            )
 
     def problems(self, values: np.ndarray) -> list[Problem]:
         """The family at one design. All designs share their compiled code."""
@@ -180,7 +182,7 @@ class Model:
             return points.search(probe, wish[4:], wish[1], wish[2], wish[3], len(values)).packed()
 
         def with_gradients(variable: Any) -> Array:
-            def entry(index: Array) -> Array:
+            def entry(index: Any) -> Array:
                 pair = value_and_gradient(lambda v: self._part(variable, v).ravel()[index], values)
                 return jnp.append(*pair)
 

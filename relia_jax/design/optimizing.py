@@ -8,7 +8,7 @@ from jax import Array
 
 from relia_jax._core import checks
 from relia_jax.design import study
-from relia_jax.design.descent import INFEASIBLE, Descent, Iteration
+from relia_jax.design.descent import INFEASIBLE, OPTIMAL, Descent, Iteration
 from relia_jax.design.goal import NO_TARGET, Goal
 from relia_jax.design.model import problems_of, traced_model
 from relia_jax.design.results import DesignResult, History
@@ -67,7 +67,7 @@ def _result(descent: Descent, outcome: study.Outcome) -> DesignResult:
     model, space, ending, goal = descent.model, descent.space, outcome.ending, outcome.ending.goal
     numbers, count = ending.point.numbers[:, 0], len(model.names)
     # A price means nothing away from an optimum.
-    prices = ending.prices if ending.reason == "optimal" else ending.prices * np.nan
+    prices = ending.prices if ending.reason == OPTIMAL else ending.prices * np.nan
     names = [*model.names, *model.constraint_names]
     ends = split(space.low, space.shapes), split(space.high, space.shapes)
     return DesignResult(

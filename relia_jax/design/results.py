@@ -164,7 +164,9 @@ class DesignResult(Result):
     def tables(self) -> list[Table]:
         columns = ["limit state", "target beta", "FORM beta", "shadow price"]
         targets = [target if np.isfinite(target) else None for target in self.target_betas]
-        rows = list(zip(self.names, targets, self.betas, self.shadow_prices, strict=True))
+        rows: list[Any] = list(
+            zip(self.names, targets, self.betas, self.shadow_prices, strict=True)
+        )
         if self.analyses:
             columns += ["sampled beta", "sampled pf", "95% low", "95% high"]
             pairs = zip(rows, self.analyses, strict=True)

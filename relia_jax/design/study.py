@@ -97,7 +97,7 @@ def _design_points(
     nearer = (cold_betas < betas - 0.01)[: len(descent.model.owners)]
     new = [
         search
-        for search in np.flatnonzero(nearer)
+        for search in np.flatnonzero(nearer).tolist()
         if _unknown(goal, betas[:, None] * alphas, search, cold_betas[search] * cold_alphas[search])
     ]
     if not new:

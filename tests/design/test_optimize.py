@@ -251,6 +251,18 @@ def test_the_check_shows_where_form_misleads_and_corrects_it():
     assert priced.total_cost == pytest.approx(exact.fun, rel=0.02)
 
 
+def test_the_correction_follows_a_failure_region_that_form_never_sees():
+    def family(a, b):
+        inputs = {"x": rj.Normal(mean=a, std=1), "y": rj.Normal(mean=b, std=1)}
+        return rj.Problem(lambda x, y: jnp.minimum(x, 100 * y), inputs)
+
+    options = (lambda a, b: a + b, family, {"a": (1, 20), "b": (1, 20)})
+    assert not optimize(*options, target_beta=2, check=True).trusted
+    result = optimize(*options, target_beta=2, check=True, correct=True)
+    assert result.trusted
+    assert_allclose(list(result.design.values()), norm.ppf(norm.cdf(2) ** 0.5), atol=0.05)
+
+
 def test_a_design_on_a_posterior():
     from relia_jax import bayes
 
