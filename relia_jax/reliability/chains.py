@@ -31,12 +31,13 @@ SEARCH_CHUNKS = 8
 
 @jax.jit
 def _walk(
-    problem: Problem, seeds: Array, spread: Array, settings: Array, stream: Array
+    problem: Problem, seeds: Array, settings: Array, stream: Array
 ) -> tuple[Array, Array, Array, Tally]:
     """Chains that keep a normal distribution of std `width` where the margin is at most `level`.
 
     The proposal is Crank-Nicolson's, which keeps that normal distribution in any dimension. Its
     stride adapts to the acceptance rate, and varies at random to suit thin and wide regions alike.
+    A stride for each coordinate, taken from the seeds' scatter, would bias pf by up to half.
     """
     level, width, first_stride = settings
     chains, dimension = seeds.shape
@@ -44,7 +45,7 @@ def _walk(
     def step(state: tuple[Array, ...], given: tuple[Array, Array]) -> tuple[Any, Any]:
         (u, margin, modes, stride), (index, noise) = state, given
         # Step 0 stays put, to evaluate the seeds without compiling the limit state twice.
-        reach = jnp.minimum(1, stride * spread * jnp.exp(0.6 * noise[:, :1])) * (index > 0)
+        reach = jnp.minimum(1, stride * jnp.exp(0.6 * noise[:, :1])) * (index > 0)
         proposed = jnp.sqrt(1 - reach**2) * u + width * reach * noise[:, 1:]
         new_margin, new_modes = margins_at(problem, proposed)
         accepted = ~(new_margin > level) | (index == 0)
@@ -52,7 +53,7 @@ def _walk(
         margin = jnp.where(accepted, new_margin, margin)
         modes = jnp.where(accepted[:, None], new_modes, modes)
         stride *= jnp.exp((index > 0) * (accepted.mean(dtype=float) - _ACCEPTANCE))
-        return (u, margin, modes, jnp.minimum(stride, 4 / spread.min())), (u, margin, modes)
+        return (u, margin, modes, jnp.minimum(stride, 4.0)), (u, margin, modes)
 
     start = seeds, jnp.zeros(chains), jnp.zeros((chains, len(problem.modes)), bool), first_stride
     noise = normals(stream, 0, (_STEPS + 1) * chains, dimension + 1).reshape(_STEPS + 1, chains, -1)
@@ -80,15 +81,12 @@ class _Population:
 
     def walk(self, cloud: Cloud, level: float, width: float) -> None:
         seeds = cloud.u[cloud.resample(self.size // _STEPS, self.generator)]
-        spread = seeds.std(0) / width
-        # A spread near 1 is noise, and one near 0 comes from too few different seeds.
-        spread = np.where((spread < 0.7) & (spread > 1e-9), spread, 1.0)
         self.evaluations += self.size + len(seeds)
         settings, stream = (
             np.array([level, width, self.stride]),
             fork(self.stream, self.evaluations),
         )
-        u, margin, stride, self.tally = _walk(self.problem, seeds, spread, settings, stream)
+        u, margin, stride, self.tally = _walk(self.problem, seeds, settings, stream)
         self.u, self.margin, self.stride = np.asarray(u), np.asarray(margin), float(stride)
 
     def arrived(self) -> Outcome:

@@ -21,6 +21,8 @@ _SURVEY_CHUNKS = 4
 # Plain sampling cannot miss a region, so it is used whenever it needs no more than this.
 _PLAIN_CHUNKS = 128
 _REPEATS = 8
+_SCOUTING_ROUNDS = 12
+_LEAST_SCOUTING = 16
 _EXPLORERS = {"subset simulation": chains.subset_run, "annealed sampling": chains.annealing_run}
 # A check must be at least this sharp, as a relative standard error, to confirm anything.
 _INFORMATIVE = 0.35
@@ -92,8 +94,10 @@ class Investigation:
         )
 
     def _scout(self, hints: np.ndarray | None = None) -> mixture.Mixture | None:
-        self.scouting = scout(self.problem, fork(self.stream, 0), self.budget // 8, hints)
-        return self.scouting.anchors
+        budget = min(self.budget // 8, self.left)
+        if budget >= _LEAST_SCOUTING:
+            self.scouting = scout(self.problem, fork(self.stream, 0), budget, hints, self.scouting)
+        return self.scouting.anchors if self.scouting else None
 
     def _plain_cost(self, pf: float) -> float:
         return (1 - pf) / pf * (Z95 / self.precision) ** 2 if pf else math.inf
@@ -168,17 +172,27 @@ class Investigation:
         halves = [cloud.select(slice(len(cloud.u) // 2)) for cloud in self.clouds]
         halves += [cloud.select(slice(len(cloud.u) // 2, None)) for cloud in self.clouds]
         cloud = mixture.pooled(halves)
-        options = [mixture.fit(cloud, None, host_generator(fork(self.stream, 99)))]
-        fitted = options[0][0]
-        if self.scouting is None:
-            hints = fitted.means[np.argsort(-fitted.weights, kind="stable")]
-            self._scout(hints[np.sort(np.unique(hints, axis=0, return_index=True)[1])])
-        if self.scouting is not None and self.scouting.anchors is not None:
-            judging = cloud.select(slice(len(cloud.u) // 2, None))
-            parts = [((share, self.scouting.anchors), (1 - share, fitted)) for share in (0.2, 0.8)]
-            blends = [mixture.blend(*pair) for pair in parts]
-            options = [(blend, judging.log_second_moment(blend)) for blend in blends]
-        self.proposal, second_moment = min(options, key=lambda option: option[1])
+        generator = host_generator(fork(self.stream, 99))
+        fitted, second_moment = mixture.fit(cloud, None, generator)
+        self.proposal = fitted
+        training, judging = (
+            cloud.select(rows) for rows in np.array_split(np.arange(len(cloud.u)), 2)
+        )
+        hints = fitted.means[np.argsort(-fitted.weights, kind="stable")]
+        hints = hints[np.sort(np.unique(hints, axis=0, return_index=True)[1])]
+        for attempt in range(_SCOUTING_ROUNDS):
+            known = len(self.scouting.betas) if self.scouting else 0
+            anchors = self._scout(hints)
+            if anchors is None or (attempt and len(anchors.weights) <= known):
+                break
+            blends = [mixture.blend((share, anchors), (1 - share, fitted)) for share in (0.2, 0.8)]
+            scores = [judging.log_second_moment(blend) for blend in blends]
+            self.proposal, second_moment = blends[int(np.argmin(scores))], min(scores)
+            if judging.is_covered_by(self.proposal):
+                break
+            # With many regions, look for the design points of those that the mixture neglects.
+            neglect = Cloud(training.u, training.log_weight + anchors.log_ratio(training.u) / 2)
+            hints = training.u[generator.permutation(np.unique(neglect.resample(64, generator)))]
         return second_moment
 
     def _finish(self, log_second_moment: float) -> None:

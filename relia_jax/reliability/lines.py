@@ -16,6 +16,7 @@ from relia_jax.reliability import sampling
 from relia_jax.reliability.problem import Problem
 from relia_jax.reliability.sampling import MAX_EVALUATIONS, PRECISION, SamplingResult
 from relia_jax.reliability.scouting import scout
+from relia_jax.reliability.supervision import supervised
 from relia_jax.reliability.tally import Run, Sums, Tally, student_interval
 
 _POINTS = 48
@@ -36,31 +37,34 @@ def _along_line(problem: Problem, betas: Array, alphas: Array, which: Array, noi
     foot = noise - (noise @ alpha) * alpha
 
     def state(position: Array) -> Array:
-        """0 where safe, 1 where failed, 2 where undefined."""
+        """Whether the margin fails there, and whether it is undefined."""
         u = foot + position * alpha
         margin = problem.margin_at(u)
-        return (jnp.argmax(alphas @ u - betas) == which) * (~(margin > 0) * 1 + jnp.isnan(margin))
+        return (jnp.argmax(alphas @ u - betas) == which) & jnp.stack(
+            [~(margin > 0), jnp.isnan(margin)]
+        )
 
     # The noise along the line is spare, and shifts the points so that thin stretches get noticed.
     reach = jnp.maximum(jnp.abs(betas[which]) + 3, 5.5)
     spacing = 2 * reach / (_POINTS - 1)
     positions = (jnp.arange(_POINTS) + normal.cdf(noise @ alpha) - 0.5) * spacing - reach
     states = problem._map(state, positions)
-    edges = positions[:-1] + spacing / 2
-    changes = states[1:] != states[:-1]
-    refined = jax.lax.top_k(jnp.where(changes, -jnp.abs(edges), -jnp.inf), _CROSSINGS)[1]
+    edges = jnp.stack([positions[:-1] + spacing / 2] * 2, axis=1)
+    urgency = jnp.where(states[1:] != states[:-1], -jnp.abs(edges), -jnp.inf)
+    refined = jnp.divmod(jax.lax.top_k(urgency.ravel(), _CROSSINGS)[1], 2)
 
     def bisect(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
         middle, width = bracket
-        same = problem._map(state, middle) == states[refined]
+        same = problem._map(state, middle)[jnp.arange(_CROSSINGS), refined[1]] == states[refined]
         return middle + jnp.where(same, width, -width), width / 2
 
     crossings = jax.lax.fori_loop(0, _BISECTIONS, bisect, (edges[refined], spacing / 4))[0]
-    edges = jnp.pad(edges.at[refined].set(crossings), 1, constant_values=(-jnp.inf, jnp.inf))
-    masses = jnp.where(edges[:-1] > 0, -jnp.diff(normal.cdf(-edges)), jnp.diff(normal.cdf(edges)))
-    failed = states > 0
-    lone = jnp.pad(failed[1:-1] & ~failed[:-2] & ~failed[2:], 1)
-    return jnp.stack([failed, states == 2, lone]) @ masses
+    ends = jnp.full((1, 2), jnp.inf)
+    edges = jnp.concatenate([-ends, edges.at[refined].set(crossings), ends])
+    above, below = -jnp.diff(normal.cdf(-edges), axis=0), jnp.diff(normal.cdf(edges), axis=0)
+    masses = jnp.where(edges[:-1] > 0, above, below) * states
+    lone = ~states[:-2, 0] & ~states[2:, 0]
+    return jnp.append(masses.sum(0), lone @ masses[1:-1, 0])
 
 
 @partial(jax.jit, static_argnames="size")
@@ -85,6 +89,7 @@ def _interval(tally: Tally) -> tuple[float, float]:
     return low * (1 - _RESOLUTION), min(1.0, high * (1 + _RESOLUTION))
 
 
+@supervised
 def line_sampling(
     problem: Problem,
     *,

@@ -58,8 +58,17 @@ class Scouting(NamedTuple):
         return float(np.asarray(self.form._solution.candidates)[0, 0])
 
 
-def scout(problem: Problem, stream: Any, budget: int, hints: np.ndarray | None = None) -> Scouting:
-    """The design points within `budget` evaluations. `hints` are points known to fail."""
+def scout(
+    problem: Problem,
+    stream: Any,
+    budget: int,
+    hints: np.ndarray | None = None,
+    earlier: Scouting | None = None,
+) -> Scouting:
+    """The design points within `budget` evaluations, with those found `earlier`.
+
+    `hints` are points known to fail. They take half of the starts, or all after an earlier search.
+    """
     # A gradient by differences takes two calls for each variable.
     cost = 2 * problem.dimension + 1 if problem._externals else 1
     budget //= cost
@@ -69,12 +78,15 @@ def scout(problem: Problem, stream: Any, budget: int, hints: np.ndarray | None =
     count = power_of_two_below(min(affordable, max(4, problem._batch_size // 8)), 1, _MOST_STARTS)
     count = min(count, _MOST_EXTERNAL_STARTS) if problem._externals else count
     starts = design_points.scattered_starts(problem.dimension, count, host_generator(stream))
-    if hints is not None and (used := min(len(hints), count // 2)):
+    if hints is not None and (used := min(len(hints), count if earlier else count // 2)):
         starts[-used:] = hints[:used]
     form = form_from(problem, starts, iterations)
     rows, evaluations = np.asarray(form._solution.candidates), int(form.evaluations)
     gate = problem._layout.function.gate
-    if gate is not None and len(gate.fatal_modes) > 1 and problem._numbers.selected_mode < 0:
+    if earlier is not None:
+        rows = np.vstack([np.column_stack([earlier.betas, earlier.alphas]), rows])
+        form, evaluations = earlier.form, evaluations + earlier.evaluations // cost
+    elif gate is not None and len(gate.fatal_modes) > 1 and problem._numbers.selected_mode < 0:
         # The least margin hides the other modes from a gradient.
         fatal = np.array(gate.fatal_modes)
         nearness = np.asarray(_scaled_mode_margins(problem, starts[0]))[fatal]

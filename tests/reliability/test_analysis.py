@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 import relia_jax as rj
-from relia_jax.reliability import investigation
+from relia_jax.execution.streams import stream_of
+from relia_jax.reliability import chains, investigation
 from tests.reference_problems import HARD, problem_of, read_entries, standard
 
 tail = stats.norm.sf
@@ -54,6 +55,13 @@ def test_a_plane_at_any_distance(beta):
     assert result.importance["x"] == pytest.approx([0.36, 0.64])
     assert result.evaluations == sum(step.evaluations for step in result.steps)
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["trusted"] == result.trusted
+
+
+def test_annealing_is_unbiased_in_twenty_skewed_dimensions():
+    problem = rj.Problem(lambda x: x.sum() - 8.951, {"x": rj.Exponential(mean=np.ones(20))})
+    runs = [chains.annealing_run(problem, stream_of(3), 4096, 10**6, index) for index in range(60)]
+    estimate = np.mean([run.tally.pf for run in runs])
+    assert estimate == pytest.approx(stats.gamma.cdf(8.951, 20), rel=0.25)
 
 
 def test_certain_failure():
