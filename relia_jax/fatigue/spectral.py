@@ -5,9 +5,10 @@ import re
 from relia_jax._core import checks
 from relia_jax.fatigue.amplitudes import Term, rayleigh, term_damage
 from relia_jax.fatigue.curves import SNCurve, check_curve
-from relia_jax.fatigue.spectral_methods import DENSITIES, FACTORS
+from relia_jax.fatigue.spectral_methods import DENSITIES, FACTORS, Moment
 from relia_jax.signals.arrays import Values, gauss_legendre, namespace, power, ratio
 from relia_jax.signals.moments import HasMoments, check_has_moments
+from relia_jax.signals.spectrum import moment_function
 
 SPECTRAL_METHODS = (*DENSITIES, *FACTORS)
 # As 1 - irregularity falls through this range, every method fades into the narrow-band value. That
@@ -36,14 +37,15 @@ def damage_rate(
             f"{method} has no amplitude density, so it cannot use a curve with a knee or a "
             f"cut-off. Choose from: {', '.join(DENSITIES)}."
         )
-    m0, m2 = (checks.non_negative("A spectral moment", spectrum.moment(n)) for n in (0, 2))
+    moment = moment_function(spectrum)
+    m0, m2 = (checks.non_negative("A spectral moment", moment(n)) for n in (0, 2))
     xp = namespace(m0, m2, curve)
     still = (m0 == 0) | (m2 == 0)
     variance = xp.where(still, 1.0, m0)
     rms, crossings = xp.sqrt(variance), xp.sqrt(xp.where(still, 1.0, m2) / variance)
     damage = term_damage(rayleigh(1.0), rms, curve)
     if method != "narrow_band":
-        damage = _wide_band(spectrum, curve, method, rms, crossings, still, damage)
+        damage = _wide_band(moment, curve, method, rms, crossings, still, damage)
     if kurtosis is not None:
         damage = damage * _kurtosis_factor(kurtosis, curve)
     return namespace(damage, still).where(still, 0.0, crossings * damage)[()]
@@ -57,7 +59,7 @@ def method_name(method: str) -> str:
 
 
 def _wide_band(
-    spectrum: HasMoments,
+    unscaled: Moment,
     curve: SNCurve,
     method: str,
     rms: Values,
@@ -68,7 +70,7 @@ def _wide_band(
     """Damage per crossing, given its narrow-band value."""
 
     def scaled_moment(order: Values) -> Values:
-        return spectrum.moment(order) / rms**2 / crossings**order
+        return unscaled(order) / rms**2 / crossings**order
 
     fourth = scaled_moment(4)
     xp = namespace(fourth, curve)

@@ -3,6 +3,7 @@
 import importlib
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any, Self
 
 import equinox as eqx
@@ -12,10 +13,13 @@ from relia_jax._core import checks
 from relia_jax.signals.arrays import LARGE, Values, namespace, on_threads
 from relia_jax.signals.correlation import DENSITIES
 from relia_jax.signals.history import as_history, describe
-from relia_jax.signals.moments import Process
+from relia_jax.signals.moments import HasMoments, Process
 
 _INTERPOLATIONS = ("linear", "log-log")
 _CORRELATION_LINES = 4001
+_USUAL_ORDERS = (0, 1, 2, 4)
+# BLAS multiplies a block of this many numbers in place; a larger one it copies first.
+_PRODUCT_BLOCK = 80_000
 _INFINITY_BITS = 0x7FF << 52
 
 
@@ -172,6 +176,26 @@ def variance_below(spectrum: Spectrum, frequency: Values) -> Values:
     frequency = xp.clip(frequency, lines[0], lines[-1])
     start = xp.maximum(xp.searchsorted(lines, frequency) - 1, 0)
     return before[start] + area(start, frequency, spectrum.at(frequency))
+
+
+def moment_function(source: HasMoments) -> Callable[[Values], Values]:
+    """`source.moment`, with the usual orders of a large batch taken in one pass over its memory."""
+    if not isinstance(source, Spectrum) or checks.is_traced(source):
+        return source.moment
+    if source.interpolation != "linear" or source.density.size <= LARGE:
+        return source.moment
+    lines = np.asarray(source.frequency)
+    weights = _line_weights(np, lines, np.array(_USUAL_ORDERS)[:, None] + 1.0)
+    rows = np.asarray(source.density).reshape(-1, lines.size)
+    step = max(_PRODUCT_BLOCK // lines.size, 1)
+    blocks = [rows[start : start + step].T for start in range(0, len(rows), step)]
+    shares = [blocks[start : start + 32] for start in range(0, len(blocks), 32)]
+    parts = on_threads(lambda share: np.hstack([weights @ b for b in share]), shares, rows.size)
+    moments = np.hstack(parts).reshape(len(_USUAL_ORDERS), *source.density.shape[:-1])
+    known = dict(zip(_USUAL_ORDERS, moments, strict=True))
+    return lambda order: (
+        known[order] if isinstance(order, int) and order in known else source.moment(order)
+    )
 
 
 def _checked_density(density: Values) -> Values:

@@ -187,6 +187,15 @@ def test_very_wide_spectra_give_a_sound_damage_or_none():
     assert np.nanmin(shares) > 0.5
 
 
+@pytest.mark.parametrize("shape", [(3, 467, 2000), (600_000,)])
+def test_a_large_batch_gives_the_damage_of_its_moments(shape):
+    spectra = signals.Spectrum(np.arange(shape[-1]), np.random.default_rng(0).random(shape) ** 9)
+    for method in ("dirlik", "alpha_075"):
+        expected = damage_rate(SimpleNamespace(moment=spectra.moment), CURVE, method)
+        found = damage_rate(spectra, CURVE, method)
+        np.testing.assert_allclose(found, expected, rtol=1e-10, strict=True)
+
+
 def test_moments_stand_for_a_spectrum():
     moments = signals.Moments(
         {order: FLAT.moment(order) * np.array([1, 4]) for order in (0, 1, 2, 4)}
