@@ -96,6 +96,11 @@ HARD = {
         100,
         _either(tail(5), tail(4.8)),
     ),
+    "hidden band": (
+        lambda x: jnp.where(jnp.abs(x[0] + 3.5) < 0.001, -1.0, 5 - x[1]),
+        10,
+        _either(tail(5), tail(3.499) - tail(3.501)),
+    ),
     "stripes": (
         lambda x: jnp.maximum(4 - x[0], jnp.sin(20 * x[1]) + 0.9),
         2,

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from relia_jax.execution.streams import fork, host_generator, normals
+from relia_jax.execution.streams import fork, host_generator, normals, uniforms
 from relia_jax.reliability import mixture
 from relia_jax.reliability.mixture import Cloud
 from relia_jax.reliability.problem import Problem
@@ -22,6 +22,8 @@ from relia_jax.reliability.tally import Sums, Tally, margins_at, single_draw, we
 
 _STEPS = 16
 _ACCEPTANCE = 0.4
+_LONG_STRIDE = 0.9
+_LOG_SMALLEST = -690.0
 _LEVEL_PROBABILITY = 0.1
 MOST_LEVELS = 40
 # Narrower than 1 too: in many dimensions a region near the median is also rare.
@@ -37,27 +39,32 @@ def _walk(
 
     The proposal is Crank-Nicolson's, which keeps that normal distribution in any dimension. Its
     stride adapts to the acceptance rate, and varies at random to suit thin and wide regions alike.
-    A stride for each coordinate, taken from the seeds' scatter, would bias pf by up to half.
+    In annealing, every third step moves only a few inputs, but far: in a narrow band of one input,
+    no other step is accepted. A stride for each coordinate, fitted to the seeds, would bias pf.
     """
-    level, width, first_stride = settings
+    level, width, first_stride, annealing = settings
     chains, dimension = seeds.shape
 
-    def step(state: tuple[Array, ...], given: tuple[Array, Array]) -> tuple[Any, Any]:
-        (u, margin, modes, stride), (index, noise) = state, given
+    def step(state: tuple[Array, ...], given: tuple[Array, ...]) -> tuple[Any, Any]:
+        (u, margin, modes, stride), (index, noise, chances) = state, given
+        whole = jnp.minimum(1, stride * jnp.exp(0.6 * noise[:, :1]))
+        few = _LONG_STRIDE * (chances[:, 1:] < 0.6 * chances[:, :1])
         # Step 0 stays put, to evaluate the seeds without compiling the limit state twice.
-        reach = jnp.minimum(1, stride * jnp.exp(0.6 * noise[:, :1])) * (index > 0)
+        selective = (annealing > 0) & (index % 3 == 0)
+        reach = jnp.where(selective, few, whole) * (index > 0)
         proposed = jnp.sqrt(1 - reach**2) * u + width * reach * noise[:, 1:]
         new_margin, new_modes = margins_at(problem, proposed)
         accepted = ~(new_margin > level) | (index == 0)
         u = jnp.where(accepted[:, None], proposed, u)
         margin = jnp.where(accepted, new_margin, margin)
         modes = jnp.where(accepted[:, None], new_modes, modes)
-        stride *= jnp.exp((index > 0) * (accepted.mean(dtype=float) - _ACCEPTANCE))
+        stride *= jnp.exp(((index > 0) & ~selective) * (accepted.mean(dtype=float) - _ACCEPTANCE))
         return (u, margin, modes, jnp.minimum(stride, 4.0)), (u, margin, modes)
 
     start = seeds, jnp.zeros(chains), jnp.zeros((chains, len(problem.modes)), bool), first_stride
     noise = normals(stream, 0, (_STEPS + 1) * chains, dimension + 1).reshape(_STEPS + 1, chains, -1)
-    end, visited = jax.lax.scan(step, start, (jnp.arange(_STEPS + 1), noise))
+    chances = uniforms(fork(stream, 1), jnp.arange(noise.size)).reshape(noise.shape)
+    end, visited = jax.lax.scan(step, start, (jnp.arange(_STEPS + 1), noise, chances))
     u, margin, modes = (part[1:].reshape(_STEPS * chains, *part.shape[2:]) for part in visited)
     return u, margin, end[3], weigh(problem, u, margin, modes, jnp.zeros(len(u)))
 
@@ -79,11 +86,11 @@ class _Population:
     def can_walk(self) -> bool:
         return self.evaluations + self.size + self.size // _STEPS <= self.budget
 
-    def walk(self, cloud: Cloud, level: float, width: float) -> None:
+    def walk(self, cloud: Cloud, level: float, width: float, annealing: bool) -> None:
         seeds = cloud.u[cloud.resample(self.size // _STEPS, self.generator)]
         self.evaluations += self.size + len(seeds)
         settings, stream = (
-            np.array([level, width, self.stride]),
+            np.array([level, width, self.stride, annealing]),
             fork(self.stream, self.evaluations),
         )
         u, margin, stride, self.tally = _walk(self.problem, seeds, settings, stream)
@@ -125,7 +132,7 @@ def subset_run(problem: Problem, stream: Any, size: int, budget: int, index: int
             break
         kept = population.u[margin <= level]
         population.log_pf += math.log(len(kept) / size)
-        population.walk(Cloud(kept, np.zeros(len(kept))), level, 1.0)
+        population.walk(Cloud(kept, np.zeros(len(kept))), level, 1.0, annealing=False)
         if level == 0:
             return population.arrived()
     return population.lost()
@@ -164,7 +171,9 @@ def annealing_run(problem: Problem, stream: Any, size: int, budget: int, index: 
     cloud, width, draws = clouds[start], widths[start], chunks * size
     while population.can_walk:
         population.log_pf += float(np.logaddexp.reduce(cloud.log_weight)) - math.log(draws)
-        population.walk(cloud, 0.0, width)
+        if population.log_pf < _LOG_SMALLEST:
+            break
+        population.walk(cloud, 0.0, width, annealing=True)
         if width == 1:
             return population.arrived()
         previous, width = width, _next_width(population.u, width)

@@ -18,6 +18,7 @@ PLANE = rj.Problem(
 # The benchmark runs all of them, with many seeds.
 QUICK = [
     "hidden island",
+    "hidden band",
     "pass or fail only",
     "misleading slope",
     "thin slab",
