@@ -19,7 +19,10 @@ LOGNORMALS = {
     "stress_left": (3.928e8, 0.523),
     "stress_right": (6.491e7, 0.513),
 }
-FORMULA = "tyre_radius - 2*laps*turn_radius*((stress_left/1.303e9)^(-1/b) + (stress_right/1.303e9)^(-1/b))"
+FORMULA = (
+    "tyre_radius - 2*laps*turn_radius*"
+    "((stress_left/1.303e9)^(-1/b) + (stress_right/1.303e9)^(-1/b))"
+)
 
 
 class OpenTurns:
@@ -82,8 +85,9 @@ def pystra_analysis(kind, samples=None):
 
 
 def speed():
-    import relia_jax as rj
     from relia_jax.models.flange import problem
+
+    import relia_jax as rj
 
     peer, laps = OpenTurns(), np.linspace(1, 200, 10_000)
 
@@ -114,8 +118,8 @@ def speed():
     slow, third = median_time(lambda: pystra_analysis("Form"), 20)
     np.testing.assert_allclose([beta, other, third], 0.24783, atol=1e-3)
     print(
-        f"One FORM: {ours * 1e6:.0f} us; OpenTURNS {theirs * 1e3:.2f} ms; Pystra {slow * 1e3:.1f} ms; "
-        f"ratio {theirs / ours:.0f}; first call {first:.2f} s"
+        f"One FORM: {ours * 1e6:.0f} us; OpenTURNS {theirs * 1e3:.2f} ms; "
+        f"Pystra {slow * 1e3:.1f} ms; ratio {theirs / ours:.0f}; first call {first:.2f} s"
     )
 
     first = timed(lambda: rj.sweep(problem, "laps", laps))[0]
@@ -142,7 +146,7 @@ def process(*command, **environment):
 
 
 def memory():
-    code = "import relia_jax as rj; from relia_jax.models import flange; rj.monte_carlo(flange.problem, {})"
+    code = "from relia_jax.models.flange import problem, rj; rj.monte_carlo(problem, {})"
     for samples in (10**7, 10**9):
         seconds, megabytes = process(sys.executable, "-c", code.format(samples))
         print(f"{samples:.0e} samples: whole process {seconds:.1f} s, peak {megabytes:.0f} MB")

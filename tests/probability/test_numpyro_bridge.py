@@ -53,7 +53,7 @@ def test_multivariate_and_expanded_inputs():
 
 
 def test_a_discrete_distribution_is_refused():
-    with pytest.raises(TypeError, match="Input 'n'.*discrete"):
+    with pytest.raises(TypeError, match=r"Input 'n'.*discrete"):
         rj.Problem(lambda n: n, {"n": dist.Poisson(3.0)})
 
 
