@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -23,9 +24,11 @@ def name_of(path):
 def test_examples_run(page, tmp_path, monkeypatch, relia):
     """Python blocks share one namespace, and each `relia` line of an `sh` block must succeed.
 
-    A block marked `title="NAME"` is also saved as that file. A `text` block is only shown.
+    A block marked `title="NAME"` is also saved as that file. A `console` block is only shown:
+    it needs a GPU or several minutes.
     """
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples", ignore=shutil.ignore_patterns("*.sqlite*"))
     namespace = {"__name__": "example"}
     for language, marks, body in BLOCK.findall(page.read_text("utf-8")):
         if title := re.search(r'title="(.+?)"', marks):

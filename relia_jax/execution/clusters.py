@@ -112,7 +112,9 @@ def cluster(*, workers: int | None = None, scheduler: str | None = None) -> Iter
         import dask
         from distributed import Client, LocalCluster
     except ImportError:
-        raise ValueError('A cluster needs Dask: pip install "relia-jax[dask]".') from None
+        raise ValueError(
+            'A cluster needs Dask, the extra relia-jax[dask]: pip install "dask[distributed]".'
+        ) from None
     with ExitStack() as stack:
         if count is not None:
             stack.enter_context(dask.config.set(_QUIET))
