@@ -129,9 +129,10 @@ class SNFit(Posterior):
         names = ["slope", "scatter", *(["fatigue_limit"] * (self.model == "fatigue_limit"))]
         runout = self.specimens.runout
         return (
-            f"For {len(runout)} tests with {runout.sum()} run-outs, {sn_models.MODELS[self.model]} "
-            f"has {', '.join(map(self._describe, names))}: {self._stage} medians with {LEVEL:.0%} "
-            f"credible intervals. The median life at amplitude {self.reference:.5g} is "
+            f"For {len(runout)} tests with {runout.sum()} run-out(s), "
+            f"{sn_models.MODELS[self.model]} has {', '.join(map(self._describe, names))}: "
+            f"{self._stage} medians with {LEVEL:.0%} credible intervals. "
+            f"The median life at amplitude {self.reference:.5g} is "
             f"{self.median['cycles']:.4g} cycles."
         )
 

@@ -15,6 +15,10 @@ from relia_jax.io.records import Source
 from relia_jax.io.table import DataTable
 
 _AFTER = re.compile(r"after|last (?:seen|ok|good|inspection|inspected|whole)\b.*")
+_AGE = re.compile(
+    r"\b(?:age|life|time|h|hrs|(?:hour|day|week|month|year|cycle|lap|mile|flight)s?|km|mileage"
+    r"|odometer|distance)\b"
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,6 +54,16 @@ def _not_dates(table: DataTable, column: int) -> int:
     return column
 
 
+def _evident_age(table: DataTable, columns: dict[str, int]) -> str | None:
+    """The one input that has a column, unless that is more likely a duty beside the real age."""
+    if len(columns) != 1:
+        return None
+    ((name, column),) = columns.items()
+    others = [n for n in outcomes.other_columns(table, [column]) if table.kind(n) == "number"]
+    rival = any(_AGE.search(words(table.name(n))) for n in others)
+    return None if rival and not _AGE.search(words(table.name(column))) else name
+
+
 def read_field_records(
     source: Source,
     inputs: Iterable[str],
@@ -68,14 +82,23 @@ def read_field_records(
     table = source if isinstance(source, DataTable) else read_table(source)
     inputs = [inputs] if isinstance(inputs, str) else list(inputs)
     columns = _input_columns(table, inputs)
-    if age is None and (len(columns) != 1 or age_column is not None):
+    if age is None and age_column is None:
+        age = _evident_age(table, columns)
+    if age is None:
         raise table.error(
-            "it is not clear which input of the model measures age. Set age to one of "
-            f"{', '.join(inputs)}, and age-column to its column if that has another name."
+            "it is not clear which input of the model measures age. Name one of "
+            f"{', '.join(inputs)} with --age (age= in Python), and its column with --age-column "
+            "if that has another name."
         )
-    age = next(iter(columns)) if age is None else checks.one_of("age input", age, inputs)
+    checks.one_of("age input", age, inputs)
     own = columns.pop(age, None)
     lives = _not_dates(table, table.find(age_column or own or age))
+    if age_column is None and (multiple := outcomes.stated_multiple(table.unit(lives))):
+        raise table.error(
+            f"these ages seem to be in units of {multiple:,.0f}, but the model takes them as they "
+            f"stand. Convert them; or if {age!r} is in that unit too, confirm with --age-column.",
+            column=lives,
+        )
     columns = {name: column for name, column in columns.items() if column != lives}
     copies = outcomes.find_count(table, count)
     after = next((n for n, bare in _bare_names(table).items() if _AFTER.fullmatch(bare)), None)

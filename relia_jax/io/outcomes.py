@@ -30,6 +30,26 @@ _COUNT = re.compile(
     r"counts?|qty|quantity|replicates|anzahl|units"
     r"|(?:number|no|n) of (?:units|specimens|tests|parts)"
 )
+_MULTIPLES = {
+    1e6: r"million|mega|\bmio\b|\bm ?cyc",
+    1e3: r"thousand|kilo(?!m)|tausend|\bk ?cyc|^k$|'000|\b000s",
+}
+_POWER = re.compile(
+    r"(?:\b10 ?(?:\^|\*\*) ?|\b1?e\+?)(\d)\b|\b1((?:[, ]?000){1,2})s?\b|x1((?:000){1,2})"
+)
+_SUPERSCRIPTS = str.maketrans(
+    {digit: f"^{n}" for n, digit in enumerate("\u00b3\u2074\u2075\u2076", 3)}
+)
+
+
+def stated_multiple(text: str) -> float | None:
+    """The thousands, millions or power of ten that a column's name or unit speaks of."""
+    text = folded(text.translate(_SUPERSCRIPTS))
+    for multiple, pattern in _MULTIPLES.items():
+        if re.search(pattern, text):
+            return multiple
+    power = _POWER.search(text)
+    return 10.0 ** (int(power[1]) if power[1] else power[0].count("0")) if power else None
 
 
 def words(text: str) -> str:

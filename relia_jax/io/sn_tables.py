@@ -25,16 +25,6 @@ _AMPLITUDE = (
 _OTHER_QUANTITY = re.compile(r"\b(?:mean|min|minimum|static|ultimate|yield|mittel\w*)\b")
 _LOGARITHM = re.compile(r"\b(?:log|ln|lg)(?:10|e)?(?:\b|[ns]\b)")
 _RANGE = re.compile(r"range|\u03b4|delta|schwingbreite")
-_MULTIPLES = {
-    1e6: r"million|mega|\bmio\b|\bm ?cyc",
-    1e3: r"thousand|kilo|tausend|\bk ?cyc|^k$|'000|\b000s",
-}
-_POWER = re.compile(
-    r"(?:\b10 ?(?:\^|\*\*) ?|\b1?e\+?)(\d)\b|\b1((?:[, ]?000){1,2})s?\b|x1((?:000){1,2})"
-)
-_SUPERSCRIPTS = str.maketrans(
-    {digit: f"^{n}" for n, digit in enumerate("\u00b3\u2074\u2075\u2076", 3)}
-)
 _BEYOND = re.compile(r"^[>\u2265]=? ?| ?\+$")
 _MOST_SPECIMENS = 100_000
 
@@ -108,13 +98,11 @@ def _find_columns(
 
 
 def _cycle_unit(table: DataTable, column: int, lives: np.ndarray) -> float:
-    title = folded(_title(table, column).translate(_SUPERSCRIPTS))
+    title = folded(_title(table, column))
     each = 0.5 if re.search(r"reversals|^2 ?nf?\b", title) else 1.0
-    for multiple, pattern in _MULTIPLES.items():
-        if re.search(pattern, title) or re.search(pattern, folded(table.unit(column))):
-            return each * multiple
-    if power := _POWER.search(title):
-        return each * 10.0 ** (int(power[1]) if power[1] else power[0].count("0"))
+    multiple = outcomes.stated_multiple(_title(table, column))
+    if multiple := multiple or outcomes.stated_multiple(table.unit(column)):
+        return each * multiple
     # Cycles are counted, so small lives with fractions are in some larger unit.
     small = np.median(lives) < 1e4 and np.any(lives % 1)
     if small or re.search(r"10|\b(?:h|hours?|min|minutes|sec|seconds|blocks)\b", title):
@@ -209,7 +197,7 @@ def read_sn(
     notes = [
         f"Amplitude is column {table.name(level)!r}{_times(scale)}, and life in cycles is column "
         f"{table.name(life)!r}{_times(cycle_unit)}.",
-        f"Read {len(lives):,} tests with {whole.sum():,} run-outs "
+        f"Read {len(lives):,} tests with {whole.sum():,} run-out(s) "
         f"({'; '.join(reasons) or 'no column marks any'}).",
     ]
     if counts.max() > 1 or counts.min() < 1:

@@ -26,7 +26,7 @@ def test_the_command_gives_the_library_fit_and_says_what_it_read(relia, table, t
         "fit-sn", table, "--json", "--save", files["fit.nc"], "--plot", files["fit.png"]
     )
     assert outcome.status == 0
-    assert "times 1,000" in outcome.err and "6 tests with 1 run-outs" in outcome.err
+    assert "times 1,000" in outcome.err and "6 tests with 1 run-out(s)" in outcome.err
     lives = [2e6, 1.71e6, 168e3, 262e3, 29e3, 47e3]
     fit = bayes.fit_sn([200, 200, 300, 300, 400, 400], lives, [1, 0, 0, 0, 0, 0])
     assert {name: outcome.json[name] for name in fit.median} == fit.median

@@ -42,7 +42,7 @@ def test_the_same_tests_however_they_are_written(file, text, options):
     assert tests.amplitude.tolist() == [300, 200]
     assert tests.cycles == pytest.approx([52e3, 1e7])
     assert tests.runout.tolist() == [False, True]
-    assert "2 tests with 1 run-outs" in " ".join(tests.notes)
+    assert "2 tests with 1 run-out(s)" in " ".join(tests.notes)
 
 
 def test_counts_repeat_a_row(file):
@@ -98,3 +98,18 @@ def test_field_records(file):
 def test_bad_field_records_name_their_cause(file, text, cause):
     with pytest.raises(ValueError, match=cause):
         read_field_records(file(text), ["laps", "duty"])
+
+
+@pytest.mark.parametrize("unit", ["thousands", "x1000", "10^3", "10\u00b3", "k"])
+def test_ages_in_thousands_are_not_taken_for_single_units(file, unit):
+    path = file(f"laps ({unit}),status|12,failed|130,ok")
+    with pytest.raises(ValueError, match="units of 1,000"):
+        read_field_records(path, ["laps"])
+    assert read_field_records(path, ["laps"], age="laps", age_column=1).entries[0][0] == 12
+
+
+def test_a_duty_is_not_taken_for_the_age(file):
+    with pytest.raises(ValueError, match="which input of the model measures age"):
+        read_field_records(file("Run time,duty,status|12,1,failed|130,2,ok"), ["laps", "duty"])
+    path = file("Year,distance (kilometres),status|2020,12,failed|2021,130,ok")
+    assert read_field_records(path, ["distance", "duty"]).name == "distance"
