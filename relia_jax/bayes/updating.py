@@ -127,13 +127,18 @@ def update(
     listed, generator = as_records(records), host_generator(stream_of(seed))
     problem = families.prior_problem(family, priors)
     parameters = problem.inputs[families.SHARED]
-    source, doubts = parameters.source, parameters.warnings
-    defaults, reliable = _default_settings(problem, listed), True
+    source, defaults = parameters.source, _default_settings(problem, listed)
+    doubts, reliable = [], True
+    if isinstance(priors, Posterior):
+        # New records do not mend a doubtful starting point.
+        earlier = dict.fromkeys(priors.warnings + parameters.warnings)
+        doubts, reliable = [f"From the earlier posterior: {t}" for t in earlier], priors.trusted
     # A unit that has not run yet says nothing.
     telling = [record for record in listed if record.ages != (0, math.inf)]
     if telling:
         fleet = Fleet(problem, telling, grouped(telling, defaults), generator)
-        (scores, diverging, _), inaccuracy, reliable = fleet.sample(samples)
+        (scores, diverging, _), inaccuracy, accurate = fleet.sample(samples)
+        reliable = reliable and accurate
         doubts += inaccuracy + _surprises(fleet, scores)
     else:
         length = nuts.chain_length(samples)

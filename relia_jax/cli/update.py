@@ -101,12 +101,15 @@ def update(
         Table("Predicted for", (), list((fixed | given).items())),
     ]
     with redirect_stdout(sys.stderr):
+        output.tell("Sampling the posterior. A model's first run compiles, which takes longest.")
         posterior = bayes.update(
             names["family"], names["priors"], records, samples=samples, seed=seed
         )
+        # Saved at once, so that a prediction that fails or is interrupted does not lose it.
+        if save is not None:
+            posterior.save(save)
+        output.tell("Predicting, before the records and after.")
         review = review_fleet(posterior, records.name, given, pf, seed)
-    if save is not None:
-        posterior.save(save)
     marked = [
         review.age,
         *(r.value for r in review.ages),

@@ -137,11 +137,43 @@ def test_many_ages_are_interpolated_closely():
     assert np.asarray(logs) == pytest.approx(exact, abs=1e-3)
 
 
-def test_an_impossible_record_is_named():
-    def bounded(capacity):
-        inputs = {"x": rj.Uniform(low=0.5, high=1.5), "age": 1.0}
-        return rj.Problem(lambda x, age: capacity * x - age, inputs)
+def test_an_sn_fit_as_the_prior_matches_its_reweighted_draws():
+    amplitude = np.repeat([230.0, 300, 380], 4)
+    lives = 3e5 * (amplitude / 300) ** -8 * np.random.default_rng(1).lognormal(0, 0.5, 12)
+    fit = bayes.fit_sn(amplitude, lives)
 
+    def part(slope, scatter, cycles):
+        life = rj.LogNormal(median=cycles * (250 / fit.reference) ** -slope, log_std=scatter)
+        return rj.Problem(lambda life, age: jnp.log(life / age), {"life": life, "age": 1e6})
+
+    posterior = bayes.update(part, fit, [Failed("age", 7e5), Survived("age", 2e6, count=3)])
+    slope, scatter, cycles = (fit.draws[name] for name in ("slope", "scatter", "cycles"))
+    life = stats.lognorm(scatter, scale=cycles * (250 / fit.reference) ** -slope)
+    weights = life.pdf(7e5) * life.sf(2e6) ** 3
+    for name, draws in fit.draws.items():
+        mean = np.average(np.log(draws), weights=weights)
+        std = np.sqrt(np.average((np.log(draws) - mean) ** 2, weights=weights))
+        logs = np.log(posterior.draws[name])
+        assert abs(mean - np.log(draws).mean()) > 0.3 * std
+        assert (logs.mean(), logs.std()) == pytest.approx((mean, std), abs=0.15 * std)
+    assert posterior.trusted and not posterior.warnings
+
+
+def bounded(capacity):
+    inputs = {"x": rj.Uniform(low=0.5, high=1.5), "age": 1.0}
+    return rj.Problem(lambda x, age: capacity * x - age, inputs)
+
+
+def test_a_bounded_strength_is_not_trusted_and_nor_is_what_builds_on_it():
+    records = [*(Failed("age", age) for age in (60, 90, 120)), Survived("age", 110, count=2)]
+    posterior = bayes.update(bounded, CAPACITY, records, samples=2000)
+    assert not posterior.trusted and "steps or bounds" in posterior.warnings[0]
+    with pytest.warns(UserWarning, match="shared parameters"):
+        later = bayes.update(bounded, posterior, [])
+    assert not later.trusted and later.warnings[0].startswith("From the earlier posterior")
+
+
+def test_an_impossible_record_is_named():
     limits = {"capacity": rj.Uniform(low=90, high=110)}
     with pytest.raises(ValueError, match=r"Survived\('age', 200\) impossible"):
         bayes.update(bounded, limits, [Survived("age", 100), Survived("age", 200)])
