@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array
 
 from relia_jax.design import points
-from relia_jax.design.signature import signature
+from relia_jax.design.signature import operations, signature
 from relia_jax.design.space import Shapes, split
 from relia_jax.reliability.design_points import central_start
 from relia_jax.reliability.hlrf import value_and_gradient
@@ -91,7 +91,7 @@ def problems_of(family: Function, design: Mapping[str, Any]) -> dict[str, Proble
 
 def _structure(problem: Problem) -> Hashable:
     layout, function = problem._layout, problem._layout.function
-    computed = signature([function._jaxpr, function._constants])
+    computed = operations(function._jaxpr), signature(function._constants)
     return computed, layout[1:], function.gate, function.mode_names, problem._static[1]
 
 

@@ -18,9 +18,7 @@ def signature(value: Any) -> Hashable:
     if isinstance(value, list | tuple):
         return tuple(map(signature, value))
     if hasattr(value, "eqns"):
-        if value not in _SEEN:
-            _SEEN[value] = _program(getattr(value, "jaxpr", value))
-        return _SEEN[value], signature(getattr(value, "consts", ()))
+        return operations(value), signature(getattr(value, "consts", ()))
     if isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
         return value.dtype, signature(jax.random.key_data(value))
     if isinstance(value, float) or hasattr(value, "__array__"):
@@ -31,6 +29,13 @@ def signature(value: Any) -> Hashable:
     except TypeError:
         return object()
     return value
+
+
+def operations(jaxpr: Any) -> Hashable:
+    """Of a jaxpr without its constants, which jax 0.12 keeps inside it even if they are traced."""
+    if jaxpr not in _SEEN:
+        _SEEN[jaxpr] = _program(getattr(jaxpr, "jaxpr", jaxpr))
+    return _SEEN[jaxpr]
 
 
 def _parameters(equation: Any) -> Hashable:
