@@ -143,7 +143,9 @@ class Posterior(Result):
         ]
         columns = ("parameter", "median", "5%", "95%", "std", "R-hat", "effective samples")
         fixed = [Table("Held fixed", (), list(self.fixed.items()))] if self.fixed else []
-        return [Table(self._stage.capitalize(), columns, rows), *fixed]
+        # A prior is drawn directly, so the checks of a chain would mean nothing.
+        kept = 5 if self._stage == "prior" else None
+        return [Table(self._stage.capitalize(), columns[:kept], [r[:kept] for r in rows]), *fixed]
 
     def _entries(self) -> dict[str, Any]:
         summary = {

@@ -54,6 +54,7 @@ def test_flange_posterior(flange):
     assert flange.diagnostics.ess["left_median"] >= 1000
     assert flange.trusted and not flange.warnings
     assert repr(flange.records) == repr(RECORDS)
+    assert "R-hat" in str(flange) and "R-hat" not in str(flange.prior)
 
 
 def test_flange_predictions(flange):
