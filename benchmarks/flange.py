@@ -134,22 +134,22 @@ def speed():
 
 
 def process(*command, **environment):
-    """The wall time and the peak memory in MB of a new process."""
-
-    def run():
-        child = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | environment)
-        _, status, usage = os.wait4(child.pid, 0)
-        assert status == 0, command
-        return usage.ru_maxrss / 1024
-
-    return timed(run)
+    """The wall time of a new process, and what it printed."""
+    options = {"capture_output": True, "text": True, "check": True, "env": os.environ | environment}
+    return timed(lambda: subprocess.run(command, **options).stdout)
 
 
 def memory():
-    code = "from relia_jax.models.flange import problem, rj; rj.monte_carlo(problem, {})"
+    # Linux's own figure: the peak from getrusage would include this process's.
+    code = (
+        "from relia_jax.models.flange import problem, rj; rj.monte_carlo(problem, {});"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
     for samples in (10**7, 10**9):
-        seconds, megabytes = process(sys.executable, "-c", code.format(samples))
-        print(f"{samples:.0e} samples: whole process {seconds:.1f} s, peak {megabytes:.0f} MB")
+        seconds, peak = process(sys.executable, "-c", code.format(samples))
+        print(
+            f"{samples:.0e} samples: whole process {seconds:.1f} s, peak {int(peak) / 1024:.0f} MB"
+        )
 
 
 def startup():
