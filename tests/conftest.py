@@ -23,6 +23,13 @@ jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 SHARED = Path(__file__).parents[2] / "shared"
 
 
+@pytest.fixture(autouse=True, scope="module")
+def _free_compiled_code():
+    """Otherwise a test process grows to several gigabytes."""
+    yield
+    jax.clear_caches()
+
+
 @pytest.fixture
 def shared():
     """The folder of other people's data, which the project does not carry."""

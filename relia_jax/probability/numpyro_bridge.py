@@ -84,6 +84,7 @@ def _log_density(y: Array, native: Parameters) -> Array:
     return native["source"].log_prob(x) + jnp.log(jnp.abs(slope))
 
 
+@jax.jit
 def _tail(y: Array, side: Array, native: Parameters) -> Array:
     nodes = y + side * _NODES.reshape(-1, *[1] * y.ndim)
     usable = jnp.abs(_log_density(nodes, native)) < 700
