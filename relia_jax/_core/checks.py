@@ -15,6 +15,11 @@ def is_traced(*trees: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
+def is_transformed(*arguments: Any) -> bool:
+    """As `is_traced`, but also true under `jit` when all the arguments are plain numbers."""
+    return is_traced(arguments, jax.device_put(0))
+
+
 def as_float(name: str, value: Any) -> Any:
     """`value` in float64: a NumPy array of our own, or a JAX array if it is being traced."""
     if is_traced(value):

@@ -59,7 +59,7 @@ def _searched_modes(problem: Problem) -> tuple[int, ...]:
         return (0,)
     if problem._numbers.selected_mode >= 0:
         return (int(problem._numbers.selected_mode),)
-    if len(set(gate.fatal_modes)) < len(problem.modes):
+    if not problem._in_series:
         raise ValueError(
             "optimize takes series systems only. Give each mode of this one its own target, by "
             "returning [problem.mode(name), ...], and check the system with rj.analyze."

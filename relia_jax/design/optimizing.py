@@ -124,7 +124,7 @@ def optimize(
     and `seed`. With `correct`, which is the default for a series system, the design is moved until
     the sampled probability meets the target. `progress` is called with each iteration.
     """
-    if sampling.is_transformed(bounds, start, target_beta, target_pf, failure_cost):
+    if checks.is_transformed(bounds, start, target_beta, target_pf, failure_cost):
         raise TypeError(
             "optimize decides as it goes, so it cannot run under jit, vmap or grad. Its "
             "shadow_prices are the cost's derivatives by the targets."

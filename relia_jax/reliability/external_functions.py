@@ -68,7 +68,7 @@ class External:
             checks.as_float(f"Each argument of {self.__name__}", leaf)
         self._caller.refresh()
         callback = _Callback(self, tree, tuple(map(np.shape, leaves)))
-        if not checks.is_traced(leaves, jax.device_put(0)):
+        if not checks.is_transformed(leaves):
             return callback(*leaves)[()]
         output = jax.ShapeDtypeStruct(self._caller.shape, jnp.float64)
 

@@ -49,7 +49,7 @@ def quick_method(problem: Problem) -> str:
     gate = problem._layout.function.gate
     if gate is None or len(problem.modes) == 1 or problem._numbers.selected_mode >= 0:
         return "form"
-    return "system_form" if len(set(gate.fatal_modes)) == len(problem.modes) else "analyze"
+    return "system_form" if problem._in_series else "analyze"
 
 
 def options_of(verb: Method) -> set[str]:

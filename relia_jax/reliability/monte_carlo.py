@@ -183,7 +183,7 @@ def monte_carlo(
     if samples is not None and (precision is not None or max_evaluations is not None):
         raise ValueError("Give samples, or precision with max_evaluations as its limit; not both.")
     plain = samples is not None and design == "random" and executor is None
-    if plain and sampling.is_transformed(problem, stream):
+    if plain and checks.is_transformed(problem, stream):
         return _traced(problem, stream, checks.count("samples", samples))
     if samples is None:
         precision, total = sampling.checked_options(

@@ -171,6 +171,12 @@ class Problem:
         return self._layout.function.mode_names
 
     @property
+    def _in_series(self) -> bool:
+        """Whether this is a system that any one of its modes brings down."""
+        gate = self._layout.function.gate
+        return gate is not None and len(set(gate.fatal_modes)) == len(self.modes)
+
+    @property
     def parameters(self) -> dict[str, Any]:
         """Every fixed input and every `"input.parameter"`, as `with_inputs` takes them."""
         found: dict[str, Any] = {}

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, ClassVar
 
-import jax
 import numpy as np
 
 from relia_jax._core import checks
@@ -171,14 +170,9 @@ def interruptible(so_far: Callable[[], SamplingResult]) -> Iterator[None]:
         raise Interrupted(replace(result, status=status)) from None
 
 
-def is_transformed(*arguments: Any) -> bool:
-    # Under jit a new array is traced even where the arguments are plain numbers.
-    return checks.is_traced(arguments, jax.device_put(0))
-
-
 def require_concrete(verb: str, problem: Problem, *others: Any) -> None:
     require_problem(problem)
-    if is_transformed(problem, others):
+    if checks.is_transformed(problem, others):
         raise TypeError(
             f"{verb} decides as it goes, so it cannot run under jit, vmap or grad. Use form, sorm, "
             "fosm or monte_carlo(samples=...) there, or rj.sweep for many values."

@@ -12,8 +12,6 @@ from dataclasses import replace
 from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
-import jax
-
 from relia_jax._core import checks
 from relia_jax.execution.calls import Caller, Watch, summary
 from relia_jax.execution.chunks import AFTER_EACH_CHUNK
@@ -95,7 +93,7 @@ def supervised(verb: Verb) -> Verb:
         externals = problem._externals if isinstance(problem, Problem) else ()
         if isinstance(response := options.get("function", arguments and arguments[0]), External):
             externals = (*externals, response)
-        if not externals or checks.is_traced(problem, arguments, options, jax.device_put(0)):
+        if not externals or checks.is_transformed(problem, arguments, options):
             return verb(problem, *arguments, **options)
         job = partial(verb, problem, *arguments, **options)
         return supervise(externals, options.get("executor"), job)

@@ -87,7 +87,7 @@ def _sweep_by_form(problem: Problem, name: str, values: Any, options: dict[str, 
     )
     iterations = checks.count("max_iterations", options.get("max_iterations", MAX_ITERATIONS))
     work = partial(_solve_lanes, problem, name, starts, iterations)
-    if sampling.is_transformed(problem, values):
+    if checks.is_transformed(problem, values):
         answers, status = work(jnp.asarray(values))
         return *to_host(answers).T, to_host(status)
     most = _most_lanes(problem, name, len(starts))

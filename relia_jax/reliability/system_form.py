@@ -109,7 +109,7 @@ def system_form(problem: Problem, *, starts: int = 1, seed: int | Array = 0) -> 
     gate = problem._layout.function.gate
     if gate is None or problem._numbers.selected_mode >= 0:
         raise ValueError("system_form needs rj.series(...) as the limit state. Use form for one.")
-    if len(set(gate.fatal_modes)) < len(problem.modes):
+    if not problem._in_series:
         raise ValueError("system_form is for series systems. Use analyze for any other.")
     points = starting_points(problem, starts, None, seed)
     solved = solve_modes(problem, np.arange(len(problem.modes)), points)
