@@ -4,7 +4,7 @@ import threading
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from itertools import islice
@@ -19,8 +19,6 @@ from relia_jax.execution.fingerprint import fingerprint
 from relia_jax.execution.isolation import Isolated
 from relia_jax.execution.shipping import shipped
 from relia_jax.execution.store import Store, key_of
-
-_POLL_SECONDS = 0.1
 
 
 class ExternalError(RuntimeError):
@@ -179,7 +177,7 @@ class Caller:
                         running[workers.submit(_call, self._isolated, arguments)] = key
                     if not running:
                         return
-                    for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+                    for future in workers.finished(running):
                         yield running.pop(future), workers.result(future)
                     watch.check()
             finally:

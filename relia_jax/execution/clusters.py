@@ -5,8 +5,15 @@ import math
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    wait,
+)
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -15,6 +22,7 @@ from relia_jax.execution import devices
 
 _CONNECT_SECONDS = 10
 _RECOUNT_SECONDS = 2.0
+_POLL_SECONDS = 0.1
 # A local scheduler takes its time from the workers' cores, and has no dashboard to feed.
 _QUIET = {
     "distributed.worker.profile.enabled": False,
@@ -50,16 +58,24 @@ class Workers:
         )
         self._size = getattr(executor, "_max_workers", None) or devices.cores()
         self._counted = -math.inf
+        self._connection = self._client and self._client.scheduler_comm
+
+    @property
+    def _disconnected(self) -> bool:
+        """Even if Dask has connected again, since it forgets the tasks then."""
+        client = self._client
+        return client is not None and (
+            client.status != "running" or client.scheduler_comm is not self._connection
+        )
 
     @contextmanager
     def _reporting_loss(self) -> Iterator[None]:
         try:
             yield
         except Exception as error:
-            gone = self._client is not None and self._client.status != "running"
             broken = isinstance(error, BrokenExecutor | CancelledError)
             dask = any(_is_dask(error, kind) for kind in ("KilledWorker", "CommClosedError"))
-            if not (gone or broken or dask):
+            if not (self._disconnected or broken or dask):
                 raise
             raise WorkersLost(
                 "The workers were lost: their scheduler has gone, or a task keeps killing them "
@@ -83,7 +99,18 @@ class Workers:
         with self._reporting_loss():
             return self.executor.submit(function, *arguments, **options)
 
+    def finished(self, futures: Collection[Future[Any]]) -> set[Future[Any]]:
+        """Those of `futures` that are done after a short wait."""
+        done = wait(futures, _POLL_SECONDS, FIRST_COMPLETED).done
+        # Dask never ends a future whose result was on its way when the scheduler went.
+        if not done and self._disconnected:
+            with self._reporting_loss():
+                raise ConnectionError
+        return done
+
     def result(self, future: Future[Any]) -> Any:
+        while not (future.done() or self.finished([future])):
+            pass
         with self._reporting_loss():
             return future.result()
 

@@ -12,6 +12,7 @@ from itertools import count, islice
 import jax.numpy as jnp
 import psutil
 import pytest
+from distributed import Client
 
 import relia_jax as rj
 from relia_jax.execution import chunks, clusters
@@ -115,7 +116,6 @@ def test_a_lost_scheduler_leaves_the_estimate_so_far(monkeypatch):
         "    print(executor._client.scheduler.address, flush=True)\n"
         "    sys.stdin.read()"
     )
-    monkeypatch.setattr(clusters, "_CONNECT_SECONDS", 3)
     pipe = subprocess.PIPE
     with subprocess.Popen([sys.executable, "-c", script], stdin=pipe, stdout=pipe) as host:
         after_chunks(monkeypatch, 10, host.kill)
@@ -127,6 +127,18 @@ def test_a_lost_scheduler_leaves_the_estimate_so_far(monkeypatch):
     so_far = loss.value.result
     assert so_far.status & rj.Status.INTERRUPTED
     assert so_far.pf == rj.monte_carlo(PROBLEM, samples=so_far.evaluations).pf > 0
+
+
+@pytest.mark.parametrize("wrap", [lambda function: function, rj.external])
+def test_a_result_that_is_lost_with_the_scheduler_is_not_awaited(dask, monkeypatch, wrap):
+    def lose(*arguments, **options):
+        client.close()
+        return Future()
+
+    with Client(dask._client.scheduler.address, set_as_default=False) as client:
+        monkeypatch.setattr(executor := client.get_executor(), "submit", lose)
+        with pytest.raises(rj.WorkersLost, match="scheduler has gone"):
+            rj.monte_carlo(rj.Problem(wrap(lambda a, b: b - a), INPUTS), 50, executor=executor)
 
 
 def test_an_unreachable_scheduler(relia, monkeypatch, tmp_path):
