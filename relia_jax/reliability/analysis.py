@@ -171,7 +171,7 @@ def _conclude(case: Investigation) -> AnalysisResult:
 def _with_each_mode(case: Investigation, result: AnalysisResult) -> AnalysisResult:
     """Analyse alone each mode whose own probability the system's samples leave vague."""
     problem, values = case.problem, result._mode_values.copy()
-    if len(problem.modes) > _MOST_MODES_ANALYSED or problem._numbers.selected_mode >= 0:
+    if len(problem.modes) > _MOST_MODES_ANALYSED or not problem._whole_system:
         return result
     steps, left = list(result.steps), case.left
     vague = np.flatnonzero(

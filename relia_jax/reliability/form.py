@@ -63,7 +63,7 @@ def solve(
     candidates = design_points.find_candidates(frozen, starts, max_iterations)
     best, status = design_points.choose_nearest(candidates)
     if len(problem.modes) > 1:
-        whole = jnp.isfinite(best.beta) & (problem._numbers.selected_mode < 0)
+        whole = jnp.isfinite(best.beta) & problem._whole_system
         status += flag(whole, Status.ONE_MODE_ONLY)
     beta = design_points.implicit_beta(problem, best.beta, best.alpha)
     solution = _Solution(

@@ -34,7 +34,7 @@ def _linearise(problem: Problem) -> tuple[Array, ...]:
     beta = jnp.where(defined, mean / std, jnp.nan)
     status = flag(~defined, Status.NO_GRADIENT)
     if len(problem.modes) > 1:
-        status += flag(problem._numbers.selected_mode < 0, Status.ONE_MODE_ONLY)
+        status += flag(problem._whole_system, Status.ONE_MODE_ONLY)
     return normal.cdf(-beta), beta, status, mean, std, gradient**2 / (gradient @ gradient)
 
 

@@ -46,8 +46,7 @@ def find_method(method: str | Method) -> Method:
 
 def quick_method(problem: Problem) -> str:
     """FORM; but on a system it would count one mode only."""
-    gate = problem._layout.function.gate
-    if gate is None or len(problem.modes) == 1 or problem._numbers.selected_mode >= 0:
+    if len(problem.modes) == 1 or not problem._whole_system:
         return "form"
     return "system_form" if problem._in_series else "analyze"
 

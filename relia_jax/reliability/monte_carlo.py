@@ -15,9 +15,9 @@ from relia_jax._core import checks
 from relia_jax.execution.devices import wide_vectors
 from relia_jax.execution.streams import fork, normal_quantile, normals, stream_of
 from relia_jax.reliability import sampling
-from relia_jax.reliability.designs import checked_design, stratified_uniforms
 from relia_jax.reliability.problem import Problem, require_problem
 from relia_jax.reliability.results import beta_of
+from relia_jax.reliability.samplers import checked_sampler, stratified_uniforms
 from relia_jax.reliability.sampling import SamplingResult
 from relia_jax.reliability.supervision import supervised
 from relia_jax.reliability.tally import (
@@ -85,8 +85,8 @@ def _random_chunk(problem: Problem, stream: Any, block: int, span: tuple[int, in
     return Tally(span[1], span[1], counts[0], 0.0, _as_sums(counts), counts[0], 1.0)
 
 
-def _replicate(problem: Problem, stream: Any, design: str, size: int, index: int) -> Tally:
-    uniforms = stratified_uniforms(design, fork(stream, index), size, problem.dimension)
+def _replicate(problem: Problem, stream: Any, sampler: str, size: int, index: int) -> Tally:
+    uniforms = stratified_uniforms(sampler, fork(stream, index), size, problem.dimension)
     counts = np.asarray(_count_at(problem, normal_quantile(uniforms)))
     pf = counts[0] / size
     return Tally(1, size, counts[0], 0.0, _as_sums(counts / size), pf**2, pf)
@@ -106,7 +106,7 @@ def _block(problem: Problem, total: int) -> int:
 
 
 def _replicated_interval(tally: Tally) -> tuple[float, float]:
-    """From the scatter between independent randomisations of the design."""
+    """From the scatter between independently randomised sets."""
     if min(tally.failures, tally.evaluations - tally.failures) < 2 * tally.draws:
         # So few that they fall as if at random, and their scatter is no guide.
         return binomial_interval(tally.failures, tally.evaluations)
@@ -150,12 +150,12 @@ def _traced(problem: Problem, stream: Any, samples: int) -> SamplingResult:
     )
 
 
-def _replicate_layout(design: str, total: int, dimension: int, exact: bool) -> tuple[int, int]:
+def _replicate_layout(sampler: str, total: int, dimension: int, exact: bool) -> tuple[int, int]:
     """The size of a replicate and their number: `total` rounded up if `exact`, else down."""
     most = sampling.power_of_two_below(
         _NUMBERS_IN_REPLICATE / dimension, 16, 2**16 if exact else 4096
     )
-    if design == "lhs" and exact:
+    if sampler == "lhs" and exact:
         replicates = _LEAST_REPLICATES * math.ceil(total / (_LEAST_REPLICATES * most))
         return math.ceil(total / replicates), replicates
     size = sampling.power_of_two_below(total / _LEAST_REPLICATES, 1, most)
@@ -169,20 +169,20 @@ def monte_carlo(
     *,
     precision: float | None = None,
     max_evaluations: int | None = None,
-    design: str = "random",
+    sampler: str = "random",
     seed: int | Array = 0,
     executor: Executor | None = None,
 ) -> SamplingResult:
     """Count failures among `samples` draws, or until the 95% interval is within `precision` of pf.
 
-    `design` is "random", "lhs" or "sobol". The last two run as at least 16 independent replicates,
+    `sampler` is "random", "lhs" or "sobol". The last two run as at least 16 independent replicates,
     which give the interval, and round `samples` up to fill them.
     """
     require_problem(problem)
-    design, stream = checked_design(design), stream_of(seed)
+    sampler, stream = checked_sampler(sampler), stream_of(seed)
     if samples is not None and (precision is not None or max_evaluations is not None):
         raise ValueError("Give samples, or precision with max_evaluations as its limit; not both.")
-    plain = samples is not None and design == "random" and executor is None
+    plain = samples is not None and sampler == "random" and executor is None
     if plain and checks.is_transformed(problem, stream):
         return _traced(problem, stream, checks.count("samples", samples))
     if samples is None:
@@ -194,19 +194,19 @@ def monte_carlo(
             sampling.MAX_EVALUATIONS if max_evaluations is None else max_evaluations,
         )
     else:
-        sampling.require_concrete("monte_carlo with a design or an executor", problem, seed)
+        sampling.require_concrete("monte_carlo with a sampler or an executor", problem, seed)
         total = checks.count("samples", samples)
     tasks: Any
-    if design == "random":
-        run, block = Run(_METHODS[design], counted_interval), _block(problem, total)
+    if sampler == "random":
+        run, block = Run(_METHODS[sampler], counted_interval), _block(problem, total)
         most = block * _BLOCKS_IN_CHUNK
         if problem._externals and precision is not None:
             block = most = min(block, sampling.EXTERNAL_CHUNK)
         work, tasks = partial(_random_chunk, problem, stream, block), _spans(total, block, most)
     else:
-        run = Run(_METHODS[design], _replicated_interval, _LEAST_REPLICATES)
-        size, replicates = _replicate_layout(design, total, problem.dimension, precision is None)
-        work, tasks = partial(_replicate, problem, stream, design, size), range(replicates)
+        run = Run(_METHODS[sampler], _replicated_interval, _LEAST_REPLICATES)
+        size, replicates = _replicate_layout(sampler, total, problem.dimension, precision is None)
+        work, tasks = partial(_replicate, problem, stream, sampler, size), range(replicates)
     with sampling.interruptible(lambda: sampling.conclude(problem, run, None)):
         run.extend(work, tasks, executor, total, precision)
     return sampling.conclude(problem, run, precision)

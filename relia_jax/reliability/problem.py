@@ -24,7 +24,7 @@ from relia_jax.reliability.correlation import Correlation, read_correlation
 from relia_jax.reliability.differences import differenced, nominal_scale, on_grid, scale_of
 from relia_jax.reliability.external_functions import External
 from relia_jax.reliability.limit_state import TracedLimitState
-from relia_jax.reliability.systems import System
+from relia_jax.reliability.systems import Gate, System
 from relia_jax.reliability.tracing import map_rows
 
 WHOLE_SYSTEM = -1
@@ -171,10 +171,18 @@ class Problem:
         return self._layout.function.mode_names
 
     @property
+    def _gate(self) -> Gate | None:
+        return self._layout.function.gate
+
+    @property
+    def _whole_system(self) -> Any:
+        """Whether this is a system, and not a single limit state or one mode. It may be traced."""
+        return bool(self.modes) and self._numbers.selected_mode == WHOLE_SYSTEM
+
+    @property
     def _in_series(self) -> bool:
         """Whether this is a system that any one of its modes brings down."""
-        gate = self._layout.function.gate
-        return gate is not None and len(set(gate.fatal_modes)) == len(self.modes)
+        return self._gate is not None and len(set(self._gate.fatal_modes)) == len(self.modes)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -306,6 +314,9 @@ class Problem:
         point, sizes = (values, captured), (scales, jax.tree.map(nominal_scale, captured))
         return differenced(lambda point: function(*point), point, sizes, self._step)
 
+    def _mode_margins_at(self, u: ArrayLike) -> Array:
+        return self._mode_margins(self.values_at(u))
+
     @property
     def _externals(self) -> tuple[External, ...]:
         return self._static[0].function.externals
@@ -316,20 +327,15 @@ class Problem:
         return max((external._step for external in self._externals), default=0.0)
 
     def _combine(self, margins: Array) -> Array:
-        gate, numbers = self._layout.function.gate, self._numbers
-        if gate is None:
+        numbers = self._numbers
+        if self._gate is None:
             return margins[0]
-        scaled = margins / numbers.mode_scales
-        # An undefined mode leaves the system undefined, unless the other modes settle the matter.
-        undefined = jnp.isnan(scaled)
-        hopeful = gate.combine(jnp.where(undefined, jnp.inf, scaled))
-        fearful = gate.combine(jnp.where(undefined, -jnp.inf, scaled))
-        system = jnp.where((hopeful > 0) & (fearful <= 0), jnp.nan, hopeful)
-        return jnp.where(numbers.selected_mode < 0, system, margins[numbers.selected_mode])
+        system = self._gate.margin(margins / numbers.mode_scales)
+        return jnp.where(self._whole_system, system, margins[numbers.selected_mode])
 
     def margin_at(self, u: ArrayLike) -> Array:
         """The limit state at one point of independent standard normal space."""
-        return self._combine(self._mode_margins(self.values_at(u)))
+        return self._combine(self._mode_margins_at(u))
 
     def _map(self, function: Callable[[Any], Any], rows: Any, cost: int = 1) -> Any:
         """`function` on each row, in batches that suit memory; `cost` is evaluations a row."""
@@ -368,7 +374,7 @@ def _describe(value: RandomInput) -> str:
 def _mode_scales(problem: Problem) -> Array:
     """Each mode's typical change over one standard deviation, which takes its unit away."""
     probes = np.random.default_rng(0).standard_normal((MODE_PROBES, problem.dimension))
-    margins = problem._map(lambda u: problem._mode_margins(problem.values_at(u)), probes)
+    margins = problem._map(problem._mode_margins_at, probes)
     margins = jax.lax.stop_gradient(jnp.where(jnp.isfinite(margins), margins, jnp.nan))
     level = jnp.nanmedian(margins, axis=0)
     spread = 1.48 * jnp.nanmedian(jnp.abs(margins - level), axis=0)

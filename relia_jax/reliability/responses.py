@@ -14,9 +14,9 @@ from relia_jax._core.result import Result, Table
 from relia_jax.execution.chunks import progress_bar, run_chunks
 from relia_jax.execution.streams import normal_quantile, stream_of, uniforms
 from relia_jax.reliability import sampling
-from relia_jax.reliability.designs import checked_design, stratified_uniforms
 from relia_jax.reliability.problem import Problem
 from relia_jax.reliability.results import number, pf_of
+from relia_jax.reliability.samplers import checked_sampler, stratified_uniforms
 from relia_jax.reliability.supervision import supervised
 from relia_jax.reliability.tracing import TracedFunction, map_rows
 
@@ -95,7 +95,7 @@ class ResponseResult(Result):
 
     @property
     def mean_error(self) -> Any:
-        """The mean's standard error for random samples; the other designs do better."""
+        """The mean's standard error for random samples; the other samplers do better."""
         return self.std / len(self.values) ** 0.5
 
     def quantile(self, probability: Any) -> Any:
@@ -132,7 +132,7 @@ def response(
     function: Callable[..., Any] | None = None,
     *,
     samples: int = 100_000,
-    design: str = "random",
+    sampler: str = "random",
     truncate: float | None = None,
     seed: int | Array = 0,
     executor: Executor | None = None,
@@ -142,15 +142,15 @@ def response(
     `truncate` keeps every standard normal variable within that many standard deviations.
     """
     sampling.require_concrete("response", problem, seed)
-    samples, design = checks.count("samples", samples, minimum=2), checked_design(design)
+    samples, sampler = checks.count("samples", samples, minimum=2), checked_sampler(sampler)
     cut = 0.0 if truncate is None else pf_of(float(checks.positive("truncate", truncate)))
     traced, stream = traced_response(problem, function), stream_of(seed)
     count, size = even_chunks(problem, traced, samples)
     chunks: Iterable[Any]
-    if design == "random":
+    if sampler == "random":
         chunks = (random_uniforms(stream, i, (size, problem.dimension)) for i in range(count))
     else:
-        points = stratified_uniforms(design, stream, samples, problem.dimension)
+        points = stratified_uniforms(sampler, stream, samples, problem.dimension)
         chunks = np.resize(points, (count, size, problem.dimension))
     chunks = (cut + (1 - 2 * cut) * np.asarray(chunk) for chunk in chunks)
     values = evaluate_chunks(problem, traced, chunks, count * size, executor)

@@ -106,13 +106,13 @@ def count_status(failures: Any, samples: Any, undefined: Any) -> Any:
 
 
 def mode_values(problem: Problem, tally: Tally) -> np.ndarray:
-    gate = problem._layout.function.gate
+    gate = problem._gate
     values = np.full((2, len(problem.modes)), np.nan)
     if gate is None or not np.ndim(tally.sums.modes):
         return values
     if np.ndim(tally.sums.modes_alone):
         values[0] = tally.mean(tally.sums.modes_alone)
-    elif problem._numbers.selected_mode < 0:
+    elif problem._whole_system:
         # Samples drawn for the system's failures say nothing of a mode that can fail without it.
         fatal = list(gate.fatal_modes)
         values[0, fatal] = tally.mean(tally.sums.modes)[fatal]

@@ -37,7 +37,7 @@ def solve_modes(
 
 @jax.jit
 def _scaled_mode_margins(problem: Problem, u: Array) -> Array:
-    return problem._mode_margins(problem.values_at(u)) / problem._numbers.mode_scales
+    return problem._mode_margins_at(u) / problem._numbers.mode_scales
 
 
 class Scouting(NamedTuple):
@@ -82,11 +82,11 @@ def scout(
         starts[-used:] = hints[:used]
     form = form_from(problem, starts, iterations)
     rows, evaluations = np.asarray(form._solution.candidates), int(form.evaluations)
-    gate = problem._layout.function.gate
+    gate = problem._gate
     if earlier is not None:
         rows = np.vstack([np.column_stack([earlier.betas, earlier.alphas]), rows])
         form, evaluations = earlier.form, evaluations + earlier.evaluations // cost
-    elif gate is not None and len(gate.fatal_modes) > 1 and problem._numbers.selected_mode < 0:
+    elif gate is not None and len(gate.fatal_modes) > 1 and problem._whole_system:
         # The least margin hides the other modes from a gradient.
         fatal = np.array(gate.fatal_modes)
         nearness = np.asarray(_scaled_mode_margins(problem, starts[0]))[fatal]

@@ -21,7 +21,7 @@ _UNDEFINED_SHARPNESS = 40.0
 
 @jax.jit
 def _mode_margins(problem: Problem, u: Array) -> Array:
-    return problem._map(lambda point: problem._mode_margins(problem.values_at(point)), u)
+    return problem._map(problem._mode_margins_at, u)
 
 
 @partial(jax.jit, static_argnums=0)
@@ -42,12 +42,10 @@ class Surrogate:
 
     def __init__(self, problem: Problem, executor: Executor | None) -> None:
         self._executor = executor
-        self.problem, self._gate = problem, problem._layout.function.gate
-        if self._gate is not None and problem._numbers.selected_mode >= 0:
+        self.problem, self._gate = problem, problem._gate
+        if self._gate is not None and not problem._whole_system:
             self._gate = Gate(1, (int(problem._numbers.selected_mode),), ())
-        self.by_mode = self._gate is problem._layout.function.gate and (
-            0 < len(problem.modes) <= _MOST_PROCESSES
-        )
+        self.by_mode = self._gate is problem._gate and (0 < len(problem.modes) <= _MOST_PROCESSES)
         self.u = np.empty((0, problem.dimension))
         self._margins = np.empty((0, len(problem.modes) or 1))
         self._scales: np.ndarray | None = None

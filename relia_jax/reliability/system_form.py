@@ -54,7 +54,7 @@ def _union_probability(betas: np.ndarray, correlation: np.ndarray) -> float:
     """
     from scipy.special import ndtri
 
-    from relia_jax.reliability.designs import stratified_uniforms
+    from relia_jax.reliability.samplers import stratified_uniforms
 
     values, vectors = np.linalg.eigh(correlation)
     roots = (vectors * np.sqrt(values.clip(0)))[:, values > 1e-10]
@@ -106,15 +106,14 @@ class SystemFormResult(ReliabilityResult):
 def system_form(problem: Problem, *, starts: int = 1, seed: int | Array = 0) -> SystemFormResult:
     """FORM on each mode of a series system, joined through the correlation between the modes."""
     sampling.require_concrete("system_form", problem, seed)
-    gate = problem._layout.function.gate
-    if gate is None or problem._numbers.selected_mode >= 0:
+    if not problem._whole_system:
         raise ValueError("system_form needs rj.series(...) as the limit state. Use form for one.")
     if not problem._in_series:
         raise ValueError("system_form is for series systems. Use analyze for any other.")
     points = starting_points(problem, starts, None, seed)
     solved = solve_modes(problem, np.arange(len(problem.modes)), points)
     betas, alphas, statuses, evaluations = map(np.asarray, solved)
-    median = np.asarray(problem._mode_margins(problem.values_at(np.zeros(problem.dimension))))
+    median = np.asarray(problem._mode_margins_at(np.zeros(problem.dimension)))
     harmless = (statuses == Status.NO_FAILURE_POINT) & (median > 0)
     harmless &= not harmless.all()
     status = np.bitwise_or.reduce(statuses[~harmless]) + flag(harmless.any(), Status.MODES_LEFT_OUT)

@@ -83,6 +83,13 @@ class Gate(NamedTuple):
             return members.max()
         return jnp.sort(members)[self.failures - 1]
 
+    def margin(self, margins: Array) -> Array:
+        """As `combine`, but undefined if a mode is, unless the other modes settle the matter."""
+        undefined = jnp.isnan(margins)
+        hopeful = self.combine(jnp.where(undefined, jnp.inf, margins))
+        fearful = self.combine(jnp.where(undefined, -jnp.inf, margins))
+        return jnp.where((hopeful > 0) & (fearful <= 0), jnp.nan, hopeful)
+
     @property
     def fatal_modes(self) -> tuple[int, ...]:
         """The modes that bring the system down alone."""

@@ -1,6 +1,6 @@
 """Running sums from which every sampling method takes its estimate and its interval.
 
-A draw is whatever a method repeats independently: a sample, a line, a randomised design or a whole
+A draw is whatever a method repeats independently: a sample, a line, a randomised set or a whole
 subset simulation. Its weight is its own estimate of pf, so pf is the mean weight.
 """
 
@@ -86,7 +86,7 @@ def margins_at(problem: Problem, u: Array) -> tuple[Array, Array]:
     """The margin at each row of `u`, and whether each mode fails there."""
 
     def both(point: Array) -> tuple[Array, Array]:
-        margins = problem._mode_margins(problem.values_at(point))
+        margins = problem._mode_margins_at(point)
         return problem._combine(margins), ~(margins[: len(problem.modes)] > 0)
 
     return problem._map(both, u)

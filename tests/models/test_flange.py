@@ -47,14 +47,14 @@ def test_form_converges_from_extreme_quantiles():
 
 
 def test_exact_probability_and_replacement_lap():
-    result = rj.monte_carlo(flange.problem, 2**21, design="sobol")
+    result = rj.monte_carlo(flange.problem, 2**21, sampler="sobol")
     assert result.pf == pytest.approx(0.40226, abs=np.ptp(result.interval))
     assert np.ptp(result.interval) < 3e-4
     assert rj.solve_for(flange.problem, "laps", pf=0.4, bounds=(1, 200)).value == pytest.approx(
         48.9, abs=0.05
     )
     sampled = rj.solve_for(
-        flange.problem, "laps", pf=0.4, bounds=(30, 80), method="mc", samples=2**20, design="sobol"
+        flange.problem, "laps", pf=0.4, bounds=(30, 80), method="mc", samples=2**20, sampler="sobol"
     )
     assert sampled.value == pytest.approx(48.8, abs=0.07)
 

@@ -23,11 +23,11 @@ def holds(result, pf):
     return result.interval[0] <= pf <= result.interval[1]
 
 
-@pytest.mark.parametrize("design", ["random", "lhs", "sobol"])
+@pytest.mark.parametrize("sampler", ["random", "lhs", "sobol"])
 @pytest.mark.parametrize("beta", [0.5, 3.0])
-def test_monte_carlo_intervals_hold_the_truth(design, beta):
+def test_monte_carlo_intervals_hold_the_truth(sampler, beta):
     problem = PLANE.with_inputs(beta=beta)
-    results = [rj.monte_carlo(problem, 4096, design=design, seed=seed) for seed in range(100)]
+    results = [rj.monte_carlo(problem, 4096, sampler=sampler, seed=seed) for seed in range(100)]
     assert sum(holds(result, tail(beta)) for result in results) >= 90
     assert np.mean([result.pf for result in results]) == pytest.approx(tail(beta), rel=0.1)
 
@@ -35,7 +35,7 @@ def test_monte_carlo_intervals_hold_the_truth(design, beta):
 def test_even_designs_give_narrower_intervals():
     problem = PLANE.with_inputs(beta=0.5)
     widths = [
-        np.ptp(rj.monte_carlo(problem, 2**16, design=d).interval)
+        np.ptp(rj.monte_carlo(problem, 2**16, sampler=d).interval)
         for d in ("random", "lhs", "sobol")
     ]
     assert widths[0] > widths[1] > 2 * widths[2]
@@ -49,19 +49,19 @@ def test_the_count_is_exact_and_the_seed_decides():
     assert rj.monte_carlo(PLANE, samples=123_457, seed=4).pf != result.pf
 
 
-@pytest.mark.parametrize("design", ["random", "sobol"])
-def test_a_target_precision_and_its_budget(design):
-    result = rj.monte_carlo(PLANE, precision=0.02, design=design)
+@pytest.mark.parametrize("sampler", ["random", "sobol"])
+def test_a_target_precision_and_its_budget(sampler):
+    result = rj.monte_carlo(PLANE, precision=0.02, sampler=sampler)
     assert np.ptp(result.interval) <= 0.04 * result.pf
     assert result.pf == pytest.approx(tail(2), rel=0.03)
-    short = rj.monte_carlo(PLANE, precision=0.001, max_evaluations=10_000, design=design)
+    short = rj.monte_carlo(PLANE, precision=0.001, max_evaluations=10_000, sampler=sampler)
     assert short.evaluations <= 10_000
     assert short.status == rj.Status.BUDGET_SPENT
 
 
-@pytest.mark.parametrize("design", ["random", "lhs", "sobol"])
-def test_no_failure_seen_gives_an_upper_bound(design):
-    result = rj.monte_carlo(PLANE.with_inputs(beta=5), samples=1e4, design=design)
+@pytest.mark.parametrize("sampler", ["random", "lhs", "sobol"])
+def test_no_failure_seen_gives_an_upper_bound(sampler):
+    result = rj.monte_carlo(PLANE.with_inputs(beta=5), samples=1e4, sampler=sampler)
     assert result.pf == 0
     assert result.interval == pytest.approx((0, 3.69 / result.evaluations), rel=0.01)
     assert "upper bound" in result.warnings[0]
@@ -176,7 +176,7 @@ def test_an_interrupt_carries_the_estimate_so_far(method):
         ({"samples": 10.5}, "samples"),
         ({"samples": 100, "precision": 0.1}, "not both"),
         ({"precision": 5}, "precision"),
-        ({"design": "sobel"}, "Did you mean 'sobol'"),
+        ({"sampler": "sobel"}, "Did you mean 'sobol'"),
         ({"seed": 1.5}, "seed"),
         ({"executor": 4}, "executor"),
     ],

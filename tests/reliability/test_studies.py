@@ -85,9 +85,9 @@ def test_bad_requests_are_named(call, named):
         call()
 
 
-@pytest.mark.parametrize("design", ["random", "lhs", "sobol"])
-def test_response(design):
-    factor = rj.response(PROBLEM, lambda load, limit: load / limit, samples=70_001, design=design)
+@pytest.mark.parametrize("sampler", ["random", "lhs", "sobol"])
+def test_response(sampler):
+    factor = rj.response(PROBLEM, lambda load, limit: load / limit, samples=70_001, sampler=sampler)
     assert factor.values.shape == (70_001,)
     assert (factor.mean, factor.std) == pytest.approx((10 / 18, 2 / 18), rel=0.01)
     assert factor.quantile(0.99) == pytest.approx(stats.norm.ppf(0.99, 10, 2) / 18, rel=0.01)

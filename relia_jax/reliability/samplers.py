@@ -1,4 +1,4 @@
-"""Sampling designs that spread their points more evenly than chance does."""
+"""Samplers that spread their points more evenly than chance does."""
 
 from typing import Any
 
@@ -7,20 +7,20 @@ import numpy as np
 from relia_jax._core import checks
 from relia_jax.execution.streams import host_generator
 
-DESIGNS = ("random", "lhs", "sobol")
+SAMPLERS = ("random", "lhs", "sobol")
 _SOBOL_BITS = 52
 
 
-def checked_design(design: str) -> str:
-    return checks.one_of("design", "lhs" if design == "latin_hypercube" else design, DESIGNS)
+def checked_sampler(sampler: str) -> str:
+    return checks.one_of("sampler", sampler, SAMPLERS)
 
 
-def stratified_uniforms(design: str, stream: Any, samples: int, dimension: int) -> np.ndarray:
+def stratified_uniforms(sampler: str, stream: Any, samples: int, dimension: int) -> np.ndarray:
     """One randomised Latin hypercube or scrambled Sobol set, strictly inside the unit cube."""
     from scipy.stats import qmc
 
     generator = host_generator(stream)
-    if design == "lhs":
+    if sampler == "lhs":
         points = qmc.LatinHypercube(dimension, rng=generator).random(samples)
     else:
         sobol = qmc.Sobol(dimension, bits=_SOBOL_BITS, rng=generator)
