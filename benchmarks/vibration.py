@@ -48,7 +48,7 @@ def numpy_sines(moments):
 
 def numpy_version(reduced):
     """The same reduced model, solved at each frequency, with each element's PSD matrix formed."""
-    from relia_jax.dynamics._plate_mesh import gather
+    from relia_jax.dynamics.plate_mesh import gather
 
     basis, equations = reduced._basis, reduced.plate._equations(reduced.loads)
     _, stress, force = reduced.plate._outputs(basis, equations)
@@ -167,7 +167,7 @@ def bases():
     fresh = {"thickness": field.sample(30, seed=1)}
     enriched = published.enriched(model.sines_map, {"thickness": field.sample(30, seed=0)})
     for basis, rebuild in ((published, 0), (enriched, 0), (published, 1), (model.reduced, 1)):
-        worst = abs(basis.error(model.sines_map, fresh, rebuild=bool(rebuild))).max()
+        worst = abs(basis.relative_error(model.sines_map, fresh, rebuild=bool(rebuild))).max()
         print(f"{basis.size} vectors, {'rebuilt' if rebuild else 'fixed'}: {worst:.2%}")
 
 

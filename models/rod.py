@@ -92,7 +92,7 @@ def closed_form_pf(diameter=DESIGN["diameter"], hours=DESIGN["hours"]):
     )
 
 
-def formula_against_rainflow(band=(8.0, 12.0), samples=10_000, seed=0):
+def formula_against_rainflow(band=(8.0, 12.0), points=10_000, seed=0):
     """The publication's check on a synthesised stress of 89.44 MPa rms, flat over `band` (Hz).
 
     Returns the history's statistics, and the narrow-band damage over the counted damage.
@@ -100,7 +100,7 @@ def formula_against_rainflow(band=(8.0, 12.0), samples=10_000, seed=0):
     spectrum = signals.Spectrum(band, 89.44**2 / (band[1] - band[0]))
     curve = fatigue.SNCurve.from_power_law(coefficient=558.9, exponent=-0.085)
     sample_rate = 10 * band[1]
-    duration = samples / sample_rate
+    duration = points / sample_rate
     history = signals.synthesize(spectrum, duration=duration, sample_rate=sample_rate, seed=seed)
     goodman = fatigue.MeanStress("goodman", strength=345)
     counted = fatigue.damage(fatigue.rainflow(history), curve, mean_stress=goodman)

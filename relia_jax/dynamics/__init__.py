@@ -1,6 +1,6 @@
 """Random vibration of linear structures: modal models, their sources, and finite-element plates."""
 
-from relia_jax.dynamics.closed_form import Beam, CylindricalShell, SimplySupportedPlate
+from relia_jax.dynamics.beam import Beam
 from relia_jax.dynamics.damping import HystereticDamping, RayleighDamping
 from relia_jax.dynamics.exported import read_modes
 from relia_jax.dynamics.loads import BaseAcceleration, PointForce, Pressure
@@ -9,6 +9,7 @@ from relia_jax.dynamics.plate import Plate
 from relia_jax.dynamics.reduction import ReducedPlate
 from relia_jax.dynamics.response import Response
 from relia_jax.dynamics.sources import from_matrices, from_modes, oscillator
+from relia_jax.dynamics.surfaces import CylindricalShell, SimplySupportedPlate
 
 __all__ = [
     "BaseAcceleration",

@@ -6,7 +6,7 @@ import equinox as eqx
 import numpy as np
 
 from relia_jax._core import checks
-from relia_jax.dynamics._inputs import one_number
+from relia_jax.dynamics.inputs import one_number
 
 
 class DampingTerms(NamedTuple):

@@ -10,11 +10,11 @@ import numpy as np
 
 from relia_jax._core import checks
 from relia_jax._core.result import cell_text
-from relia_jax.dynamics._excitation import Excitation
-from relia_jax.dynamics._linalg import Eigenmodes
-from relia_jax.dynamics._transfer import Transfer
 from relia_jax.dynamics.damping import DampingTerms, damping_terms
+from relia_jax.dynamics.excitation import Excitation
+from relia_jax.dynamics.linalg import Eigenmodes
 from relia_jax.dynamics.response import Response
+from relia_jax.dynamics.transfer import Transfer
 from relia_jax.signals import Spectrum
 from relia_jax.signals.arrays import Values, namespace
 
@@ -36,7 +36,8 @@ class ModalModel(eqx.Module):
     # `vectors` holds the displacement shapes; either kind of shape may be None.
     _modes: Eigenmodes
     _stress: Values
-    # Modal forces (vectors, loads), and each output's rigid motion with the base (..., loads).
+    # Modal forces (vectors, loads), and each output's rigid motion with the base (..., loads),
+    # which is None if it is not known whether the loads move the base.
     _forces: Values
     _base: Values
     _damping: DampingTerms | None
@@ -81,8 +82,11 @@ class ModalModel(eqx.Module):
             raise ValueError("stiffness_factor and mass_factor must each be one number.")
         omega, vectors, coupling = self._modes
         scale = mass**-0.5
-        # The force of a moving base is inertia, so it grows with the mass.
-        moves = abs(self._base).sum(axis=tuple(range(self._base.ndim - 1))) > 0
+        forces = self._forces * scale
+        if checks.is_traced(mass) or mass != 1:
+            # The force of a moving base is inertia, so it grows with the mass.
+            base = self._known_base("mass_factor")
+            forces = forces * (1 + (mass - 1) * (base != 0).any(axis=tuple(range(base.ndim - 1))))
         return dataclasses.replace(
             self,
             _modes=Eigenmodes(
@@ -91,7 +95,7 @@ class ModalModel(eqx.Module):
                 coupling,
             ),
             _stress=None if self._stress is None else self._stress * (stiffness * scale),
-            _forces=self._forces * scale * (1 + (mass - 1) * moves),
+            _forces=forces,
             _damping=self._damping if damping is None else damping_terms(damping, self.count),
         )
 
@@ -115,7 +119,7 @@ class ModalModel(eqx.Module):
 
     def response(
         self,
-        load: Spectrum | Sequence[Spectrum],
+        spectrum: Spectrum | Sequence[Spectrum],
         of: str = "stress",
         *,
         at: Any = ...,
@@ -129,7 +133,7 @@ class ModalModel(eqx.Module):
         on lines that follow the resonances, unless you give your own as `frequency`.
         """
         shapes, transfer = self._outputs(of, at), self._transfer(of)
-        excitation = Excitation(load, correlation, self._forces.shape[1])
+        excitation = Excitation(spectrum, correlation, self._forces.shape[1])
         if not self._complete and not checks.is_traced(self._modes.omega, excitation):
             highest = self.frequencies.max()
             share = excitation.share_above(highest)
@@ -159,6 +163,14 @@ class ModalModel(eqx.Module):
             raise ValueError("The model has no loads. Say where they act when you build it.")
         return self._forces
 
+    def _known_base(self, asked: str) -> Values:
+        if self._base is None:
+            raise ValueError(
+                f"{asked} depends on whether the loads move the base. Give from_modes base=0 if "
+                "they are forces, or else each output's rigid motion with the base."
+            )
+        return self._base
+
     def _shapes(self, of: str) -> Values:
         name = "stress" if of == "stress" else "displacement"
         shapes = self._stress if of == "stress" else self._modes.vectors
@@ -171,7 +183,7 @@ class ModalModel(eqx.Module):
     def _outputs(self, of: str, at: Any) -> Values:
         shapes = self._shapes(checks.one_of("quantity", of, _QUANTITIES))
         if of == "acceleration":
-            base = np.ones((*shapes.shape[:-1], 1)) * self._base
+            base = np.ones((*shapes.shape[:-1], 1)) * self._known_base('of="acceleration"')
             shapes = namespace(shapes, base).concatenate([shapes, base], axis=-1)
         if at is not ...:
             shapes = shapes.reshape(-1, shapes.shape[-1])[_numbers(shapes)[at]]

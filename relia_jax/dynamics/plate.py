@@ -8,13 +8,13 @@ import equinox as eqx
 import numpy as np
 
 from relia_jax._core import checks
-from relia_jax.dynamics._inputs import poisson_ratio, positive_number, supports
-from relia_jax.dynamics._linalg import Eigenmodes
-from relia_jax.dynamics._plate_mesh import Mesh, element_matrices, gather, shape_functions
-from relia_jax.dynamics._plate_solver import ElementSum, Equations
 from relia_jax.dynamics.damping import damping_terms
+from relia_jax.dynamics.inputs import poisson_ratio, positive_number, supports
+from relia_jax.dynamics.linalg import Eigenmodes
 from relia_jax.dynamics.loads import Load, PointForce, Pressure, base_motion, load_patterns
 from relia_jax.dynamics.modal import ModalModel
+from relia_jax.dynamics.plate_mesh import Mesh, element_matrices, gather, shape_functions
+from relia_jax.dynamics.plate_solver import ElementSum, Equations
 from relia_jax.signals.arrays import Values, namespace
 
 if TYPE_CHECKING:

@@ -51,28 +51,28 @@ class ReducedPlate(eqx.Module):
             )
         return plate._model(modes, outputs, self.count, self.loads, damping)
 
-    def error(
-        self, measure: Measure, samples: Mapping[str, Values], *, rebuild: bool = True
+    def relative_error(
+        self, measure: Measure, variants: Mapping[str, Values], *, rebuild: bool = True
     ) -> np.ndarray:
-        """The relative error of `measure(model)` against the full model, for each sample.
+        """The relative error of `measure(model)` against the full model, for each variant.
 
-        `samples` maps `thickness`, `youngs_modulus` or `density` to an array with a row for each
-        sample. `measure` is a JAX function; it adds the damping with `model.varied(damping=...)`.
+        `variants` maps `thickness`, `youngs_modulus` or `density` to an array with a row for each.
+        `measure` is a JAX function; it adds the damping with `model.varied(damping=...)`.
         """
-        variants = _variants(samples)
-        return self._errors(measure, variants, self._full(measure, variants)[0], rebuild)
+        rows = _rows(variants)
+        return self._errors(measure, rows, self._full(measure, rows)[0], rebuild)
 
     def enriched(
-        self, measure: Measure, samples: Mapping[str, Values], *, tolerance: float = 0.02
+        self, measure: Measure, variants: Mapping[str, Values], *, tolerance: float = 0.02
     ) -> Self:
-        """A copy whose fixed basis gives `measure` within `tolerance` on all of `samples`.
+        """A copy whose fixed basis gives `measure` within `tolerance` on all `variants`.
 
-        It grows by the directions that the samples' own modes miss most. Fresh samples fare worse
-        than these, so it aims at half the tolerance; check it on some with `error`.
+        It grows by the directions that the variants' own modes miss most. Fresh ones fare worse
+        than these, so it aims at half the tolerance; check it on some with `relative_error`.
         """
         tolerance = float(checks.probability("tolerance", tolerance))
-        variants = _variants(samples)
-        exact, snapshots = self._full(measure, variants)
+        rows = _rows(variants)
+        exact, snapshots = self._full(measure, rows)
         free = self.plate._grid.free
         stiffness = self.plate.matrices()[1]
         known = self._basis[free] / np.sqrt(_energies(stiffness, self._basis[free]))
@@ -83,7 +83,7 @@ class ReducedPlate(eqx.Module):
 
         reduced, added = self, 0
         while True:
-            worst = np.abs(reduced._errors(measure, variants, exact, rebuild=False)).max()
+            worst = np.abs(reduced._errors(measure, rows, exact, rebuild=False)).max()
             exhausted = added >= directions.shape[1]
             if worst <= (tolerance if exhausted else tolerance / 2):
                 return reduced
@@ -134,14 +134,14 @@ class ReducedPlate(eqx.Module):
         return (values - exact) / np.maximum(np.abs(exact), 1e-9 * np.abs(exact).max())
 
 
-def _variants(samples: Mapping[str, Values]) -> list[dict[str, np.ndarray]]:
-    if not isinstance(samples, Mapping):
-        raise TypeError('samples must be a dict, as in {"thickness": field.sample(20)}.')
-    arrays = {name: checks.positive(name, values) for name, values in samples.items()}
+def _rows(variants: Mapping[str, Values]) -> list[dict[str, np.ndarray]]:
+    if not isinstance(variants, Mapping):
+        raise TypeError('variants must be a dict, as in {"thickness": field.sample(20)}.')
+    arrays = {name: checks.positive(name, values) for name, values in variants.items()}
     rows = {array.shape[:1] for array in arrays.values()}
     if len(rows) != 1 or rows & {(), (0,)}:
         shapes = {name: array.shape for name, array in arrays.items()}
-        raise ValueError(f"samples must hold arrays with one row for each sample; got {shapes}.")
+        raise ValueError(f"variants must hold arrays with one row for each plate; got {shapes}.")
     return [dict(zip(arrays, row, strict=True)) for row in zip(*arrays.values(), strict=True)]
 
 

@@ -8,10 +8,10 @@ import jax
 import numpy as np
 
 from relia_jax._core import checks
-from relia_jax.dynamics import _quadrature
-from relia_jax.dynamics._excitation import Excitation
-from relia_jax.dynamics._linalg import any_repeated
-from relia_jax.dynamics._transfer import Transfer
+from relia_jax.dynamics import quadrature
+from relia_jax.dynamics.excitation import Excitation
+from relia_jax.dynamics.linalg import any_repeated
+from relia_jax.dynamics.transfer import Transfer
 from relia_jax.signals import Spectrum
 from relia_jax.signals.arrays import Values, namespace, power, ratio
 from relia_jax.signals.moments import Process
@@ -31,7 +31,7 @@ class Response(Process):
     _weights: Values
     _automatic: bool = eqx.field(static=True)
     # False if the last axis is known not to hold one point's stress components.
-    is_stress_tensor: bool = eqx.field(static=True)
+    _is_stress_tensor: bool = eqx.field(static=True)
 
     def __init__(
         self,
@@ -41,11 +41,11 @@ class Response(Process):
         frequency: Values,
         is_stress_tensor: bool,
     ):
-        self.is_stress_tensor = is_stress_tensor
+        self._is_stress_tensor = is_stress_tensor
         self._shapes, self._transfer, self._excitation = shapes, transfer, excitation
         self._automatic = frequency is None
         if self._automatic:
-            rule = _quadrature.automatic_rule(excitation.lines, *transfer.resonances())
+            rule = quadrature.automatic_rule(excitation.lines, *transfer.resonances())
             self._nodes, self._weights = rule
         else:
             self._nodes = Spectrum(frequency, 0.0).frequency
@@ -96,10 +96,10 @@ class Response(Process):
     def _lines(self, frequency: Values) -> Values:
         if frequency is not None:
             frequency = Spectrum(frequency, 0.0).frequency
-            _quadrature.resolves(frequency, *self._transfer.resonances())
+            quadrature.resolves(frequency, *self._transfer.resonances())
             return frequency
         if self._automatic:
-            return _quadrature.plot_lines(self._excitation.lines, *self._transfer.resonances())
+            return quadrature.plot_lines(self._excitation.lines, *self._transfer.resonances())
         return self._nodes
 
     def _outputs(self, frequency: Values) -> tuple[Values, Values]:
@@ -156,8 +156,8 @@ def _(primals: tuple, tangents: tuple) -> tuple:
 
 def _own_weights(frequency: Values, transfer: Transfer, excitation: Excitation) -> Values:
     """Trapezoid weights. Lines that miss a peak or a load warn, or give NaN under tracing."""
-    weights = _quadrature.trapezoid_weights(frequency)
-    resolved = _quadrature.resolves(frequency, *transfer.resonances())
+    weights = quadrature.trapezoid_weights(frequency)
+    resolved = quadrature.resolves(frequency, *transfer.resonances())
     variances = [spectrum.moment(0) for spectrum in excitation.spectra]
     seen = ratio(
         excitation.densities(frequency) @ weights, namespace(variances).stack(variances), 1

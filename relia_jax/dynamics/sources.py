@@ -6,11 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from relia_jax._core import checks
-from relia_jax.dynamics._linalg import Eigenmodes, rayleigh_ritz, whitener
-from relia_jax.dynamics._sparse import check_mass, lowest_modes
 from relia_jax.dynamics.damping import damping_terms
+from relia_jax.dynamics.linalg import Eigenmodes, rayleigh_ritz, whitener
 from relia_jax.dynamics.loads import BaseAcceleration
 from relia_jax.dynamics.modal import ModalModel
+from relia_jax.dynamics.sparse import check_mass, lowest_modes
 from relia_jax.signals.arrays import Values, namespace
 
 # A static correction is held as one more mode for each load, too stiff to feel its inertia.
@@ -69,7 +69,8 @@ def from_modes(
     mass-normalised shapes. The static solutions (..., loads) correct for the modes left out.
     For base excitation `participation` is minus the solver's participation factor times
     `modal_mass`, and `base` (..., loads) is each displacement output's rigid motion; with no
-    `displacement`, it is 1 for each load that moves the base and 0 for the others.
+    `displacement`, it is 1 for each load that moves the base and 0 for the others. `base=0` says
+    that all loads are forces. Without `base`, accelerations and a varied mass are refused.
     """
     frequencies = checks.finite("frequencies", frequencies)
     if frequencies.ndim != 1 or not frequencies.size:
@@ -117,12 +118,15 @@ def from_modes(
         xp = namespace(omega, forces)
         omega = xp.concatenate([omega, stiff * np.ones(loads)])
         forces = xp.concatenate([forces, stiff * np.eye(loads)])
-    moving = () if displacement is None else displacement.shape[:-1]
+    if base is not None:
+        moving = () if displacement is None else displacement.shape[:-1]
+        still = not checks.is_traced(base) and np.array_equal(base, 0)
+        base = np.zeros(loads) if still else by_load("base", base, moving)
     return ModalModel(
         Eigenmodes(omega, displacement),
         stress,
         forces,
-        np.zeros(loads) if base is None else by_load("base", base, moving),
+        base,
         damping_terms(damping, count),
         count=count,
     )

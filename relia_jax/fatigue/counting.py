@@ -47,14 +47,14 @@ class RainflowCounter:
     def __init__(self, *, residue: str = "half", gate: float = 0.0):
         self._repeat = checks.one_of("residue", residue, ["half", "repeat"]) == "repeat"
         self._gate = float(checks.non_negative("gate", gate))
-        self._samples = 0
+        self._points = 0
         # Where each block begins, and the cycles that close within it.
         self._offsets: list[int] = []
         self._closed: list[_Pairs] = []
         self._open = [_Points(np.empty(0), np.empty(0, dtype=np.int64))]
 
     def add(self, chunk: Any) -> None:
-        """Append samples. A chunk that is refused leaves the count as it was."""
+        """Append points. A chunk that is refused leaves the count as it was."""
         if checks.is_traced(chunk):
             raise TypeError(
                 "Cycles cannot be counted under jit, vmap or grad. Count them beforehand, and "
@@ -64,7 +64,7 @@ class RainflowCounter:
 
         def count(start: int) -> tuple[_Pairs, _Points]:
             block = np.asarray(values[start : start + _BLOCK], dtype=np.float64)
-            offset = self._samples + start
+            offset = self._points + start
             if not np.isfinite(block).all():
                 index = np.argmin(np.isfinite(block))
                 raise ValueError(
@@ -76,10 +76,10 @@ class RainflowCounter:
 
         starts = range(0, values.size, _BLOCK)
         counted = on_threads(count, starts, values.size)
-        self._offsets += [self._samples + start for start in starts]
+        self._offsets += [self._points + start for start in starts]
         self._closed += [closed for closed, _ in counted]
         self._open += [left for _, left in counted]
-        self._samples += values.size
+        self._points += values.size
 
     def cycles(self) -> Cycles:
         """The cycles so far. More chunks may be added afterwards."""
@@ -94,7 +94,7 @@ class RainflowCounter:
 
     def _in_order(self, late: _Pairs, last: _Pairs, last_count: float) -> Cycles:
         """Merge the cycles that span blocks into each block's own, while those are in the cache."""
-        edges = [*self._offsets, self._samples]
+        edges = [*self._offsets, self._points]
         late_cuts, last_cuts = (pairs.starts.searchsorted(edges) for pairs in (late, last))
         cuts = (
             np.cumsum([0, *(pairs.starts.size for pairs in self._closed)]) + late_cuts + last_cuts
@@ -112,7 +112,7 @@ class RainflowCounter:
                 np.concatenate(pieces).take(order, out=column[span], mode="clip")
             counts[span] = np.where(order < order.size - parts[2].starts.size, 1.0, last_count)
 
-        on_threads(merge, range(len(self._closed)), self._samples)
+        on_threads(merge, range(len(self._closed)), self._points)
         return counted_cycles(merged.ranges, merged.means, counts, merged.starts, merged.ends)
 
     def _close(self, points: _Points) -> tuple[_Pairs, _Points]:

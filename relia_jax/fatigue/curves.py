@@ -109,7 +109,7 @@ class SNCurve(Parameters):
         return cls(slope=-1 / exponent, amplitude=coefficient, cycles=cycles, **shape)
 
     @property
-    def is_straight(self) -> bool:
+    def _is_straight(self) -> bool:
         """Whether one slope holds at every amplitude."""
         return self.knee is None and self.cutoff is None
 

@@ -62,6 +62,12 @@ def _hydrostatic(stress: Any, mean: Values) -> Values:
     return mean @ hydrostatic_map(components)
 
 
+def _kappa(name: str, limits: Values) -> Values:
+    """The weight of the hydrostatic stress, from the ratio of the two `limits` that fix it."""
+    rule = "at least 0.577, or the criterion would take tension for a benefit"
+    return 3 * checks.require(name, limits, limits >= 0.577 - 1e-12, rule) - np.sqrt(3)
+
+
 def sines_index(
     stress: Any,
     *,
@@ -90,7 +96,10 @@ def sines_index(
         history = _history(stress)
         path = history @ hydrostatic_map(history.shape[-1])
         pressure = pressure + path.mean(axis=-1)
-    kappa = 3 * torsion * (ultimate + tension) / (tension * ultimate) - np.sqrt(3)
+    pulsating = tension * ultimate / (ultimate + tension)
+    kappa = _kappa(
+        "torsion_limit * (1 / tension_limit + 1 / ultimate_strength)", torsion / pulsating
+    )
     return (amplitude + kappa * pressure) / torsion
 
 
@@ -118,5 +127,5 @@ def crossland_index(
     else:
         history = _history(stress)
         largest = (history @ hydrostatic_map(history.shape[-1])).max(axis=-1)
-    kappa = 3 * torsion / tension - np.sqrt(3)
+    kappa = _kappa("torsion_limit / tension_limit", torsion / tension)
     return (amplitude + kappa * (largest + _hydrostatic(stress, mean))) / torsion

@@ -21,7 +21,7 @@ def _check_components(components: int) -> None:
 
 def is_random(stress: Any) -> bool:
     """Whether this is a Gaussian stress. Three or six outputs of another kind must not pass."""
-    if not getattr(stress, "is_stress_tensor", True):
+    if not getattr(stress, "_is_stress_tensor", True):
         raise ValueError(
             "The last axis of this response does not hold the stress components of one point. "
             'Use of="stress", and let at= pick whole points. A uniaxial stress, such as a '

@@ -31,7 +31,7 @@ class SimulatedDamage(Result):
     cycles: float = static()
     duration: float = static()
     converged: bool = static()
-    resolved: bool = static()
+    _resolved: bool = static()
 
     @property
     def headline(self) -> str:
@@ -42,9 +42,9 @@ class SimulatedDamage(Result):
     def warnings(self) -> list[str]:
         doubts = {
             "The simulation ended short of the precision asked for, or saw no damaging cycle. "
-            "Raise max_samples.": self.converged,
+            "Raise max_points.": self.converged,
             "The spectrum spans too many decades for the simulated histories to hold its slowest "
-            "cycles. Cut off high frequencies that carry nothing.": self.resolved,
+            "cycles. Cut off high frequencies that carry nothing.": self._resolved,
         }
         return [doubt for doubt, cleared in doubts.items() if not cleared]
 
@@ -54,7 +54,7 @@ class SimulatedDamage(Result):
         ]
 
     def _entries(self) -> dict[str, Any]:
-        return dict(vars(self))
+        return {name: value for name, value in vars(self).items() if name != "_resolved"}
 
 
 def simulate_damage_rate(
@@ -62,7 +62,7 @@ def simulate_damage_rate(
     curve: SNCurve,
     *,
     precision: float = 0.02,
-    max_samples: int = 300_000_000,
+    max_points: int = 300_000_000,
     seed: Any = 0,
 ) -> SimulatedDamage:
     """Rainflow damage per second of Gaussian histories.
@@ -74,7 +74,7 @@ def simulate_damage_rate(
     if checks.is_traced(spectrum, curve):
         raise TypeError("Cycles cannot be counted under jit, vmap or grad. Use damage_rate there.")
     precision = checks.probability("precision", precision)
-    max_samples = checks.count("max_samples", max_samples, minimum=2**18 * _FEWEST_HISTORIES)
+    max_points = checks.count("max_points", max_points, minimum=2**18 * _FEWEST_HISTORIES)
     key = checks.as_key(seed)
     last = np.flatnonzero(spectrum.density).max(initial=0)
     sample_rate = _OVERSAMPLING * float(
@@ -82,11 +82,11 @@ def simulate_damage_rate(
     )
     # Long enough for a thousand crossings, within what the budget and memory allow.
     wanted = 1000 * sample_rate / (spectrum.crossing_rate or sample_rate)
-    longest = min(23, int(math.log2(max_samples / _FEWEST_HISTORIES)))
+    longest = min(23, int(math.log2(max_points / _FEWEST_HISTORIES)))
     length = 2 ** min(max(math.ceil(math.log2(wanted)), 18), longest)
     sigmas, seconds = line_sigmas(spectrum, length, sample_rate), length / sample_rate
     rates, total = [], 0.0
-    for index in range(max_samples // length):
+    for index in range(max_points // length):
         history = periodic_history(sigmas, length, jax.random.fold_in(key, index))
         cycles = rainflow(_with_true_peaks(history), residue="repeat")
         rates.append(damage(cycles, curve) / seconds)
@@ -103,7 +103,7 @@ def simulate_damage_rate(
         cycles=total,
         duration=seconds * len(rates),
         converged=converged,
-        resolved=bool(np.sum(sigmas[:2] ** 2) <= 0.02 * np.sum(sigmas**2)),
+        _resolved=bool(np.sum(sigmas[:2] ** 2) <= 0.02 * np.sum(sigmas**2)),
     )
 
 

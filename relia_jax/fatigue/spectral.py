@@ -32,7 +32,7 @@ def damage_rate(
     check_has_moments(spectrum)
     check_curve(curve)
     method = method_name(method)
-    if method in FACTORS and not curve.is_straight:
+    if method in FACTORS and not curve._is_straight:
         raise ValueError(
             f"{method} has no amplitude density, so it cannot use a curve with a knee or a "
             f"cut-off. Choose from: {', '.join(DENSITIES)}."
@@ -109,7 +109,7 @@ def _kurtosis_factor(kurtosis: Values, curve: SNCurve) -> Values:
 
     No credit is taken for a kurtosis below 3.
     """
-    if not curve.is_straight:
+    if not curve._is_straight:
         raise ValueError("The kurtosis correction needs a curve with one slope and no cut-off.")
     kurtosis = checks.finite("kurtosis", kurtosis)
     rule = "from 1 to 40 (3 is Gaussian; this is not the excess kurtosis)"

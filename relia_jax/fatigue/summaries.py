@@ -46,7 +46,7 @@ class CycleSummary(Result):
         entries = self._entries()
         del entries["statistics"], entries["failed"]
         rows = [(name.replace("_", " "), v) for name, v in entries.items() if v is not None]
-        history = ("samples", "mean", "std", "minimum", "maximum", "skewness", "kurtosis")
+        history = ("points", "mean", "std", "minimum", "maximum", "skewness", "kurtosis")
         return [
             Table("Rainflow", (), rows[1:]),
             Table("History", (), [(name, getattr(self.statistics, name)) for name in history]),
@@ -104,9 +104,9 @@ def summarize_cycles(
                 f"The stress reaches {statistics.maximum:.5g}, beyond the strength of "
                 f"{strength:.5g}. The part may fail by overload before fatigue."
             )
-    if duration and statistics.crossings > 20 and statistics.samples < 8 * statistics.crossings:
+    if duration and statistics.crossings > 20 and statistics.points < 8 * statistics.crossings:
         doubts.append(
-            f"There are only {statistics.samples / statistics.crossings:.1f} samples for each "
+            f"There are only {statistics.points / statistics.crossings:.1f} points for each "
             "crossing of the mean. Unless they are the turning points themselves, peaks were "
             "missed and the ranges are too small."
         )

@@ -26,7 +26,7 @@ def as_history(history: Any, minimum: int = 0) -> Values:
             f"history must be one signal, but has shape {values.shape}. Pick a column."
         )
     if values.size < minimum:
-        raise ValueError(f"history needs at least {minimum} samples, but has {values.size}.")
+        raise ValueError(f"history needs at least {minimum} points, but has {values.size}.")
     return values.reshape(-1)
 
 
@@ -37,7 +37,7 @@ class Statistics(Result):
     deviations, and `std_ratio` is the largest standard deviation over the smallest.
     """
 
-    samples: int = static()
+    points: int = static()
     mean: Values
     std: Values
     skewness: Values
@@ -59,7 +59,7 @@ class Statistics(Result):
 
     @property
     def headline(self) -> str:
-        return f"{self.samples:,} samples, mean {self.mean:.5g}, standard deviation {self.std:.5g}."
+        return f"{self.points:,} points, mean {self.mean:.5g}, standard deviation {self.std:.5g}."
 
     @property
     def warnings(self) -> list[str]:
@@ -99,7 +99,7 @@ def describe(history: Values) -> Statistics:
     parts = z[: values.size // count * count].reshape(count, -1)
     spreads = power(parts.var(axis=1), 0.5)
     return Statistics(
-        samples=values.size,
+        points=values.size,
         mean=mean,
         std=std,
         skewness=(squares * z).mean(),

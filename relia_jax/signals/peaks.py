@@ -1,4 +1,7 @@
-"""Peaks, crossings and extremes of a stationary Gaussian process. Levels count from its mean."""
+"""Peaks, crossings and extremes of a stationary Gaussian process.
+
+Thresholds count from its mean.
+"""
 
 import math
 
@@ -7,10 +10,10 @@ from relia_jax.signals.arrays import Values, gauss_legendre, namespace, power, r
 from relia_jax.signals.moments import HasMoments, Process, moments_of
 
 
-def peak_density(spectrum: HasMoments, level: Values) -> Values:
+def peak_density(spectrum: HasMoments, threshold: Values) -> Values:
     """Rice's probability density of the height of a local maximum."""
     process = moments_of(spectrum, 0, 2, 4)
-    z, alpha = standard_level(process, level), process.irregularity
+    z, alpha = standard_threshold(process, threshold), process.irregularity
     xp = namespace(z, alpha)
     width = xp.sqrt(xp.maximum(1 - alpha**2, 1e-30))
     normal = width / math.sqrt(2 * math.pi) * xp.exp(-((z / width) ** 2) / 2)
@@ -18,28 +21,28 @@ def peak_density(spectrum: HasMoments, level: Values) -> Values:
     return ratio(normal + rayleigh, process.rms)
 
 
-def peak_exceedance(spectrum: HasMoments, level: Values) -> Values:
-    """The probability that one local maximum lies above `level`, by Rice's distribution."""
+def peak_exceedance(spectrum: HasMoments, threshold: Values) -> Values:
+    """The probability that one local maximum lies above `threshold`, by Rice's distribution."""
     process = moments_of(spectrum, 0, 2, 4)
-    return rice_exceedance(standard_level(process, level), process.irregularity)
+    return rice_exceedance(standard_threshold(process, threshold), process.irregularity)
 
 
-def upcrossing_rate(spectrum: HasMoments, level: Values) -> Values:
-    """Upward crossings of `level` per second."""
+def upcrossing_rate(spectrum: HasMoments, threshold: Values) -> Values:
+    """Upward crossings of `threshold` per second."""
     process = moments_of(spectrum, 0, 2)
-    z = standard_level(process, level)
+    z = standard_threshold(process, threshold)
     return process.crossing_rate * namespace(z).exp(-(z**2) / 2)
 
 
 def first_passage(
     spectrum: HasMoments,
-    level: Values,
+    threshold: Values,
     *,
     duration: Values,
     two_sided: bool = False,
     method: str = "poisson",
 ) -> Values:
-    """The probability that the process passes `level` (or `-level` too) within `duration`.
+    """The probability that the process passes `threshold` (or `-threshold` too) within `duration`.
 
     "poisson" takes crossings as independent, which errs on the safe side. "vanmarcke" allows for
     their coming in clumps in a narrow band, and needs the first moment as well.
@@ -47,7 +50,7 @@ def first_passage(
     clumped = checks.one_of("method", method, ["poisson", "vanmarcke"]) == "vanmarcke"
     process = moments_of(spectrum, 0, 2, *[1] * clumped)
     sides = 2 if two_sided else 1
-    z = standard_level(process, level)
+    z = standard_threshold(process, threshold)
     crossings = process.crossing_rate * checks.non_negative("duration", duration)
     xp = namespace(z, crossings)
     above = xp.maximum(z, 1e-9)
@@ -57,7 +60,7 @@ def first_passage(
         width = power(1 - process.bandwidth(1) ** 2, 0.5)
         clumps = -xp.expm1(-math.sqrt(2 * math.pi) / sides * width * above)
         expected = expected * clumps / -xp.expm1(-(above**2) / 2)
-        # However narrow the band, the envelope may start above the level and stay for a cycle.
+        # However narrow the band, the envelope may start above the threshold and stay for a cycle.
         expected = xp.maximum(expected, xp.minimum(sides * crossings, 1) * xp.exp(-(above**2) / 2))
     return passage(z, expected, sides)
 
@@ -84,10 +87,10 @@ def largest_value(
     return process.rms * (xp.sum(weights * beyond, axis=-1) - never_above_mean)
 
 
-def standard_level(process: Process, level: Values) -> Values:
-    """`level` in standard deviations; a process of no variance reaches no level above zero."""
-    level = checks.finite("level", level)
-    return level / namespace(process).maximum(process.rms, 1e-60)
+def standard_threshold(process: Process, threshold: Values) -> Values:
+    """`threshold` in standard deviations; a process of no variance reaches none above zero."""
+    threshold = checks.finite("threshold", threshold)
+    return threshold / namespace(process).maximum(process.rms, 1e-60)
 
 
 def passage(z: Values, expected_crossings: Values, sides: int = 1) -> Values:
@@ -98,7 +101,7 @@ def passage(z: Values, expected_crossings: Values, sides: int = 1) -> Values:
 
 
 def rice_exceedance(z: Values, irregularity: Values, scatter: Values = 0.0) -> Values:
-    """The probability that a peak passes a normal level of mean `z` and deviation `scatter`."""
+    """The probability that a peak passes a normal threshold of mean `z` and deviation `scatter`."""
     xp = namespace(z, irregularity, scatter)
     ndtr = special(xp).ndtr
     total = xp.sqrt(1 + scatter**2)

@@ -72,7 +72,7 @@ class Spectrum(Process):
     def from_history(
         cls, history: Values, sample_rate: float, *, segment: int | None = None
     ) -> Self:
-        """Welch's estimate about the mean, from half-overlapping Hann windows of `segment` samples.
+        """Welch's estimate about the mean, from half-overlapping Hann windows of `segment` points.
 
         By default the history holds 8 to 16 segments. Warns if it is far from Gaussian or
         stationary, since a spectrum then says too little about its damage.
@@ -85,7 +85,7 @@ class Spectrum(Process):
             segment = 2 ** min(max((values.size // 8).bit_length() - 1, 4), 16)
         segment = checks.count("segment", segment, minimum=4)
         if segment > values.size:
-            raise ValueError(f"segment is {segment}, but the history has {values.size} samples.")
+            raise ValueError(f"segment is {segment}, but the history has {values.size} points.")
         traced = checks.is_traced(values)
         for doubt in [] if traced else describe(values).warnings:
             warnings.warn(doubt, stacklevel=2)

@@ -10,11 +10,11 @@ from relia_jax._core import checks
 from relia_jax.signals.arrays import Values, namespace, power
 from relia_jax.signals.spectrum import Spectrum, variance_below
 
-_MOST_SAMPLES = 2**28
+_MOST_POINTS = 2**28
 
 
 def synthesize(spectrum: Spectrum, *, duration: float, sample_rate: float, seed: Any = 0) -> Values:
-    """`duration * sample_rate` samples of a Gaussian process of zero mean.
+    """`duration * sample_rate` points of a Gaussian process of zero mean.
 
     For cycle counting, sample at 10 or more times the top frequency, or peaks are missed. Under
     `jit`, `duration` and `sample_rate` must be plain numbers, since they fix the length.
@@ -23,19 +23,17 @@ def synthesize(spectrum: Spectrum, *, duration: float, sample_rate: float, seed:
     if checks.is_traced(duration, sample_rate):
         raise TypeError("duration and sample_rate fix the history's length, so cannot be traced.")
     sample_rate = float(checks.positive("sample_rate", sample_rate))
-    samples = round(float(checks.positive("duration", duration)) * sample_rate)
-    if not 2 <= samples <= _MOST_SAMPLES:
-        raise ValueError(
-            f"duration * sample_rate is {samples:,}; it must be 2 to {_MOST_SAMPLES:,}."
-        )
+    points = round(float(checks.positive("duration", duration)) * sample_rate)
+    if not 2 <= points <= _MOST_POINTS:
+        raise ValueError(f"duration * sample_rate is {points:,}; it must be 2 to {_MOST_POINTS:,}.")
     variance = spectrum.moment(0)
     kept = variance_below(spectrum, sample_rate / 2)
     rule = "at least twice the spectrum's top frequency"
     checked = checks.require("sample_rate", sample_rate, kept >= variance * (1 - 1e-4), rule)
     # A power of two: quick to transform, and few lengths for JAX to compile.
-    length = 1 << (samples - 1).bit_length()
+    length = 1 << (points - 1).bit_length()
     sigmas = line_sigmas(spectrum, length, sample_rate) * (checked / sample_rate)
-    return periodic_history(sigmas, length, checks.as_key(seed))[:samples]
+    return periodic_history(sigmas, length, checks.as_key(seed))[:points]
 
 
 def check_single(spectrum: Any) -> None:

@@ -113,10 +113,10 @@ def test_enrichment_brings_a_fixed_basis_within_two_percent():
         mean=2e-3, cov=0.1, points=plate.centres, size=(0.5, 0.4), correlation_length=0.5
     )
     reduced, samples = plate.reduce(7, loads=PointForce(0.25, 0.2)), {"thickness": field.sample(12)}
-    assert abs(reduced.error(index, samples, rebuild=False)).max() > 0.04
+    assert abs(reduced.relative_error(index, samples, rebuild=False)).max() > 0.04
     enriched = reduced.enriched(index, samples)
     assert reduced.size < enriched.size < 60
-    assert abs(enriched.error(index, samples, rebuild=False)).max() <= 0.02
+    assert abs(enriched.relative_error(index, samples, rebuild=False)).max() <= 0.02
 
 
 def test_a_traced_thickness_that_is_not_positive_gives_nan():
@@ -142,7 +142,10 @@ def test_a_traced_thickness_that_is_not_positive_gives_nan():
         (lambda: square().modes(3, loads=PointForce(0.2, 0.6)), "y must be on the structure"),
         (lambda: square().modes(3, loads=(0.2, 0.3)), "PointForce"),
         (lambda: square().reduce(3).modes(length=2.0), "Unknown property"),
-        (lambda: square().reduce(3).error(index, {"thickness": 1.0}), "row for each sample"),
+        (
+            lambda: square().reduce(3).relative_error(index, {"thickness": 1.0}),
+            "row for each plate",
+        ),
     ],
 )
 def test_bad_input_is_named(call, message):

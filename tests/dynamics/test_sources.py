@@ -115,6 +115,20 @@ def test_exported_modes_of_any_scale_with_a_static_correction():
     assert error(static_stress=np.full(30, 3e-6)) < 0.01
 
 
+@pytest.mark.parametrize("moves", [False, True])
+def test_exported_modes_must_say_whether_the_base_moves(moves):
+    exact = dynamics.oscillator(20.0, 0.02, base=moves).varied(mass_factor=2)
+    exported = {"participation": [-1 if moves else 1], "displacement": [[1.0]], "damping": 0.02}
+    told = dynamics.from_modes([20.0], base=[1] if moves else 0, **exported).varied(mass_factor=2)
+    assert_allclose(told.frf(15.0, "acceleration")[0], exact.frf(15.0, "acceleration"))
+
+    untold = dynamics.from_modes([20.0], **exported).varied(stiffness_factor=2)
+    with pytest.raises(ValueError, match=r"acceleration.*base=0"):
+        untold.response(signals.Spectrum([1, 10], 1.0), "acceleration")
+    with pytest.raises(ValueError, match=r"mass_factor.*base=0"):
+        untold.varied(mass_factor=2)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -45,6 +45,18 @@ def test_elliptic_and_straight_paths(method):
     assert_allclose(amplitudes, [np.hypot(90 / 3**0.5, 40)] * 4 + [0], rtol=2e-4)
 
 
+def test_limits_that_would_make_tension_a_benefit_are_refused():
+    def crossland(torsion):
+        return fatigue.crossland_index(plane(132 * SINE), torsion_limit=torsion, tension_limit=132)
+
+    assert crossland(0.577 * 132) == pytest.approx(1)
+    assert np.isnan(jax.jit(crossland)(70.0))
+    with pytest.raises(ValueError, match=r"tension_limit must be at least 0\.577"):
+        crossland(70.0)
+    with pytest.raises(ValueError, match=r"ultimate_strength\) must be at least 0\.577"):
+        fatigue.sines_index(plane(SINE), torsion_limit=50, tension_limit=132, ultimate_strength=343)
+
+
 def test_a_rectangular_path_tells_the_enclosures_apart():
     path = plane(3**0.5 * np.array([3.0, 3, -3, -3]), np.zeros(4), np.array([1.0, -1, -1, 1]))
     assert fatigue.shear_amplitude(path) == pytest.approx(10**0.5)

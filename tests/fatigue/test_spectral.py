@@ -92,8 +92,8 @@ def test_simulation_matches_the_reference(shared, index):
 
 
 def test_simulation_says_when_it_falls_short():
-    short = fatigue.simulate_damage_rate(FLAT, CURVE, precision=1e-6, max_samples=2**22)
-    assert "max_samples" in short.warnings[0]
+    short = fatigue.simulate_damage_rate(FLAT, CURVE, precision=1e-6, max_points=2**22)
+    assert "max_points" in short.warnings[0]
     assert short.damage_rate == pytest.approx(3.478e8, rel=0.03)
     assert "95% interval" in repr(short)
     assert fatigue.simulate_damage_rate(FLAT.scaled(0), CURVE).damage_rate == 0

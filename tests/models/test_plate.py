@@ -74,7 +74,7 @@ def test_single_element_gradients_are_those_of_the_full_model():
 
 def test_samples_agree_with_the_full_model():
     samples = {"thickness": plate.field(1.5e-3, 0.1).sample(4)}
-    assert abs(plate.reduced.error(plate.sines_map, samples)).max() < 3e-3
+    assert abs(plate.reduced.relative_error(plate.sines_map, samples)).max() < 3e-3
 
 
 def test_a_large_batch_from_two_threads_does_not_deadlock():

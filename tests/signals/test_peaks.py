@@ -17,13 +17,15 @@ def history():
 def test_peaks_and_crossings_against_a_history(history):
     inner = history[1:-1]
     peaks = inner[(inner > history[:-2]) & (inner > history[2:])]
-    for level in (-1.0, 0.0, 2.0, 5.0):
-        exceedance = signals.peak_exceedance(WIDE, level)
-        assert exceedance == pytest.approx(np.mean(peaks > level), rel=0.04)
-        area = integrate.quad(lambda x: signals.peak_density(WIDE, x), level, 30)[0]
+    for threshold in (-1.0, 0.0, 2.0, 5.0):
+        exceedance = signals.peak_exceedance(WIDE, threshold)
+        assert exceedance == pytest.approx(np.mean(peaks > threshold), rel=0.04)
+        area = integrate.quad(lambda x: signals.peak_density(WIDE, x), threshold, 30)[0]
         assert area == pytest.approx(exceedance)
-        crossings = np.sum((history[:-1] <= level) & (history[1:] > level))
-        assert signals.upcrossing_rate(WIDE, level) == pytest.approx(crossings / 20_000, rel=0.04)
+        crossings = np.sum((history[:-1] <= threshold) & (history[1:] > threshold))
+        assert signals.upcrossing_rate(WIDE, threshold) == pytest.approx(
+            crossings / 20_000, rel=0.04
+        )
 
 
 @pytest.mark.parametrize("two_sided", [False, True])
@@ -31,9 +33,9 @@ def test_extremes_against_a_history(history, two_sided):
     largest = (abs(history) if two_sided else history).reshape(1000, -1).max(axis=1)
     options = {"duration": 20, "two_sided": two_sided}
     assert signals.largest_value(WIDE, **options) == pytest.approx(largest.mean(), rel=0.015)
-    level = signals.largest_value(WIDE, quantile=0.8, **options)
-    assert np.mean(largest > level) == pytest.approx(0.2, abs=0.04)
-    assert signals.first_passage(WIDE, level, **options) == pytest.approx(0.2, abs=0.002)
+    threshold = signals.largest_value(WIDE, quantile=0.8, **options)
+    assert np.mean(largest > threshold) == pytest.approx(0.2, abs=0.04)
+    assert signals.first_passage(WIDE, threshold, **options) == pytest.approx(0.2, abs=0.002)
 
 
 @pytest.mark.parametrize("two_sided", [False, True])

@@ -45,13 +45,13 @@ class Excitation(eqx.Module):
     correlation: Values
     coherence: Callable[[Values], Values] | None = eqx.field(static=True)
 
-    def __init__(self, load: Spectrum | Sequence[Spectrum], correlation: Any, loads: int) -> None:
-        self.spectra = tuple(load) if isinstance(load, list | tuple) else (load,)  # type: ignore[assignment]
+    def __init__(self, given: Spectrum | Sequence[Spectrum], correlation: Any, loads: int) -> None:
+        self.spectra = tuple(given) if isinstance(given, list | tuple) else (given,)  # type: ignore[assignment]
         for spectrum in self.spectra:
             if not isinstance(spectrum, Spectrum):
-                raise TypeError(f"load must be a signals.Spectrum, not {spectrum!r:.60}.")
+                raise TypeError(f"spectrum must be a signals.Spectrum, not {spectrum!r:.60}.")
             if spectrum.density.ndim != 1:
-                raise ValueError("load must hold one spectrum. For several loads, give a list.")
+                raise ValueError("spectrum must not be a batch. For several loads, give a list.")
         if len(self.spectra) != loads:
             raise ValueError(
                 f"The model has {loads} load(s), but {len(self.spectra)} spectra were given. "

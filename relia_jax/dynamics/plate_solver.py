@@ -9,15 +9,15 @@ import numpy as np
 from jax import lax
 
 from relia_jax._core.checks import is_traced
-from relia_jax.dynamics._linalg import (
+from relia_jax.dynamics.linalg import (
     Eigenmodes,
     factor_blocks,
     one_at_a_time,
     rayleigh_ritz,
     solve_blocks,
 )
-from relia_jax.dynamics._plate_mesh import Mesh, gather
-from relia_jax.dynamics._sparse import lowest_modes
+from relia_jax.dynamics.plate_mesh import Mesh, gather
+from relia_jax.dynamics.sparse import lowest_modes
 from relia_jax.signals.arrays import namespace
 
 # Each step shrinks the error in a shape's derivative by about the ratio of its eigenvalue to the

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from relia_jax.dynamics._linalg import Eigenmodes
+from relia_jax.dynamics.linalg import Eigenmodes
 
 NOT_HELD = (
     "The structure is not held: it can move as a rigid body (free-free), or the stiffness matrix "

@@ -5,8 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from relia_jax.dynamics._linalg import Eigenmodes
 from relia_jax.dynamics.damping import DampingTerms
+from relia_jax.dynamics.linalg import Eigenmodes
 from relia_jax.signals.arrays import Values, namespace
 
 _SIGNS = np.array([1.0, -1.0])[:, None, None]
