@@ -112,7 +112,7 @@ def command(default_method: Callable[[Problem], str]) -> Callable[[Analysis], Ca
             samples: Annotated[
                 float | None, typer.Option(metavar="N", help="For Monte Carlo: how many samples.")
             ] = None,
-            design: Annotated[
+            sampler: Annotated[
                 str | None, typer.Option(help="For Monte Carlo: random, lhs or sobol.")
             ] = None,
             starts: Annotated[
@@ -137,7 +137,7 @@ def command(default_method: Callable[[Problem], str]) -> Callable[[Analysis], Ca
                 precision=precision,
                 max_evaluations=max_evaluations,
                 samples=samples,
-                design=design,
+                sampler=sampler,
                 starts=starts,
             )
             result, device, whole = _carry_out(
