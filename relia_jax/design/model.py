@@ -15,12 +15,12 @@ import numpy as np
 from jax import Array
 
 from relia_jax.design import points
-from relia_jax.design.signature import operations, signature
 from relia_jax.design.space import Shapes, split
 from relia_jax.reliability.design_points import central_start
 from relia_jax.reliability.hlrf import value_and_gradient
 from relia_jax.reliability.limit_state import element_names
 from relia_jax.reliability.problem import Problem
+from relia_jax.reliability.signature import Signature, constants_of, operations
 from relia_jax.reliability.tracing import call, wanted_inputs
 
 Function = Callable[..., Any]
@@ -91,14 +91,14 @@ def problems_of(family: Function, design: Mapping[str, Any]) -> dict[str, Proble
 
 def _structure(problem: Problem) -> Hashable:
     layout, function = problem._layout, problem._layout.function
-    computed = operations(function._jaxpr), signature(function._constants)
-    return computed, layout[1:], function.gate, function.mode_names, problem._static[1]
+    return function.signature, layout[1:], function.gate, function.mode_names, problem._static[1]
 
 
 @dataclass(frozen=True)
 class _Trace:
     key: Hashable
     jaxpr: Any = field(compare=False)
+    constants: list[Any] = field(compare=False)
     outputs: Any = field(compare=False)  # the shapes of the numbers and of the problems
     modes: tuple[tuple[int, ...], ...]
     names: tuple[str, ...]
@@ -127,17 +127,17 @@ class Model:
         self.dimension = max(dimensions)
         centres = [np.pad(central_start(size), (0, self.dimension - size)) for size in dimensions]
         self.centres = np.array(centres)[self.owners]
-        variables = jax.tree.unflatten(jax.tree.structure(trace.outputs), trace.jaxpr.jaxpr.outvars)
+        variables = jax.tree.unflatten(jax.tree.structure(trace.outputs), trace.jaxpr.outvars)
         self._number_variables, self._problem_variables = variables
         self.evaluate = jax.jit(self._evaluate)
 
     def _part(self, variables: Any, values: Any) -> Any:
         leaves, tree = jax.tree.flatten(variables)
-        jaxpr = _needed_for(self._trace.jaxpr.jaxpr, leaves)
+        jaxpr = _needed_for(self._trace.jaxpr, leaves)
         # What the design does not change, such as a Nataf correlation, is worked out once.
         with jax.ensure_compile_time_eval():
             return jax.tree.unflatten(
-                tree, jax.core.eval_jaxpr(jaxpr, self._trace.jaxpr.consts, values)
+                tree, jax.core.eval_jaxpr(jaxpr, self._trace.constants, values)
             )
 
     def problems(self, values: np.ndarray) -> list[Problem]:
@@ -228,13 +228,15 @@ def traced_model(cost: Function, family: Function, constraints: Any, shapes: Sha
         return [_number(f, design, role) for role, f in roles.items()], list(problems.values())
 
     size = sum(int(np.prod(shape)) for shape in shapes.values())
-    jaxpr, outputs = jax.make_jaxpr(build, return_shape=True)(np.zeros(size))
+    traced, outputs = jax.make_jaxpr(build, return_shape=True)(np.zeros(size))
+    constants = constants_of(traced)
     if outputs[0][0].size != 1:
         raise ValueError(f"cost must return one number, but returns shape {outputs[0][0].shape}.")
     sizes = zip(limits, outputs[0][1:], strict=True)
     trace = _Trace(
-        key=(signature(jaxpr), *map(_structure, problems.values())),
-        jaxpr=jaxpr,
+        key=(Signature(operations(traced.jaxpr), constants), *map(_structure, problems.values())),
+        jaxpr=traced.jaxpr,
+        constants=constants,
         outputs=outputs,
         modes=tuple(map(_searched_modes, problems.values())),
         names=tuple(problems),

@@ -4,11 +4,9 @@ Every method evaluates that one trace. So a `Problem` keeps its meaning when a g
 changes later, and an equal `Problem` shares its compiled code.
 """
 
-import hashlib
 import inspect
 import math
 import pickle
-import re
 import sysconfig
 import traceback
 import uuid
@@ -27,6 +25,7 @@ from relia_jax._core import checks
 from relia_jax.execution.devices import batch_limits
 from relia_jax.execution.shipping import shipped
 from relia_jax.reliability.external_functions import externals_in, keeping_failures
+from relia_jax.reliability.signature import Signature, constants_of, operations
 
 _LAPACK = {"lu", "cholesky", "triangular_solve", "eigh", "eig", "svd", "qr", "geqrf"}
 
@@ -120,7 +119,7 @@ def _varying_work(jaxpr: Any, varying: list[bool]) -> Iterator[tuple[str, int]]:
 
 
 @lru_cache(maxsize=512)
-def _token(function: Any, digest: bytes) -> str:
+def _token(function: Any, signature: Signature) -> str:
     return uuid.uuid4().hex
 
 
@@ -132,7 +131,7 @@ class TracedFunction:
         traced, self.output_shapes = jax.make_jaxpr(
             lambda values: self._body(dict(zip(shapes, values, strict=True))), return_shape=True
         )(list(shapes.values()))
-        self._jaxpr, constants = traced.jaxpr, list(traced.consts)
+        self._jaxpr, constants = traced.jaxpr, constants_of(traced)
         self.externals = tuple(dict.fromkeys(externals_in(self._jaxpr)))
         self._batch_sizes: dict[tuple[str, ...], int] = {}
         # Values that an enclosing grad or vmap is tracing must travel as arguments.
@@ -160,20 +159,18 @@ class TracedFunction:
             )
         return self._batch_sizes[varying]
 
-    def _digest(self, with_addresses: bool) -> bytes:
-        text = f"{type(self)}{self.shapes}{self._jaxpr}{[each._token for each in self.externals]}"
-        digest = hashlib.blake2b((text if with_addresses else re.sub(r"0x\w+", "", text)).encode())
-        for constant in self._constants or ():
-            if jnp.issubdtype(getattr(constant, "dtype", float), jax.dtypes.prng_key):
-                constant = jax.random.key_data(constant)
-            digest.update(np.asarray(constant).tobytes())
-        return digest.digest()
+    @cached_property
+    def signature(self) -> Signature:
+        """What is computed, whichever function it came from. Captured values are left out."""
+        trees = map(jax.tree.structure, (list(self.shapes.values()), self.output_shapes))
+        return Signature(
+            type(self), [*self.shapes, *trees], operations(self._jaxpr), self._constants
+        )
 
     def _identify(self) -> str:
         try:
-            with jax.ensure_compile_time_eval():
-                return _token(self.source, self._digest(True))
-        except TypeError:
+            return _token(self.source, self.signature)
+        except TypeError:  # the function cannot be hashed
             return uuid.uuid4().hex
 
     def __call__(self, values: Mapping[str, Any], captured: Any = None) -> Any:
@@ -194,7 +191,7 @@ class TracedFunction:
     @cached_property
     def _shipped(self) -> bytes:
         """Another process traces the source again, so it must still mean what it meant."""
-        if type(self)(self.source, self.shapes, self.role)._digest(False) != self._digest(False):
+        if not type(self)(self.source, self.shapes, self.role).signature.reads_like(self.signature):
             raise ValueError(
                 "The function now computes something else than when its Problem was made, so "
                 "workers would solve another problem. Has a variable that it reads been changed? "
