@@ -1,6 +1,5 @@
 """What `run`, `sweep` and `solve-for` share: a model, a method with its options, and the ending."""
 
-import inspect
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -10,8 +9,16 @@ from typing import Annotated, Any
 
 import typer
 
-from relia_jax.cli.model_files import ModelArgument, ProblemOption, SetOption, load_problem
+from relia_jax.cli.model_files import (
+    ModelArgument,
+    ProblemOption,
+    SetOption,
+    find_problem,
+    load_model,
+    model_table,
+)
 from relia_jax.cli.output import JsonFlag, PlotOption, ReportOption, SeedOption, deliver, tell
+from relia_jax.cli.signatures import Command, merge_options
 from relia_jax.execution import devices
 from relia_jax.execution.calls import ExternalError
 from relia_jax.execution.clusters import Workers, WorkersLost, cluster
@@ -92,10 +99,10 @@ def _carry_out(
             return error.result, device, False
 
 
-def command(default_method: Callable[[Problem], str]) -> Callable[[Analysis], Callable[..., None]]:
+def command(default_method: Callable[[Problem], str]) -> Callable[[Analysis], Command]:
     """Make a command of `analysis(problem, method, options, *, its own arguments)`."""
 
-    def decorate(analysis: Analysis) -> Callable[..., None]:
+    def decorate(analysis: Analysis) -> Command:
         def shared(
             *,
             model: ModelArgument,
@@ -129,7 +136,8 @@ def command(default_method: Callable[[Problem], str]) -> Callable[[Analysis], Ca
             report: ReportOption = None,
             **own: Any,
         ) -> None:
-            problem = load_problem(model, settings, problem_name)
+            names = load_model(model)
+            problem = find_problem(model, names, settings, problem_name)
             method = method or default_method(problem)
             options = _method_options(
                 method,
@@ -147,7 +155,7 @@ def command(default_method: Callable[[Problem], str]) -> Callable[[Analysis], Ca
                 result,
                 subject=model,
                 as_json=as_json,
-                inputs=problem.tables(),
+                inputs=[model_table(model, names), *problem.tables()],
                 plots=plots_of(result),
                 # A part of a run must not replace the files of a whole one.
                 plot=plot if whole else None,
@@ -157,11 +165,6 @@ def command(default_method: Callable[[Problem], str]) -> Callable[[Analysis], Ca
                 trustworthy=result._sound,
             )
 
-        model, *options, _ = inspect.signature(shared).parameters.values()
-        parameters = [model, *list(inspect.signature(analysis).parameters.values())[3:], *options]
-        shared.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        shared.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        shared.__doc__ = analysis.__doc__
-        return shared
+        return merge_options(shared, analysis)
 
     return decorate

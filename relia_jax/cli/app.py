@@ -1,19 +1,23 @@
 """The list of commands, and how an error becomes a message and an exit status."""
 
+import functools
 import gc
 import importlib
+import io
 import os
 import shlex
 import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import jax
 import typer
 
 from relia_jax import __version__
-from relia_jax.cli.output import COMMAND_LINE, tell
+from relia_jax.cli.output import INVOCATION, Invocation, tell
+from relia_jax.cli.signatures import Command
 
 # Command name -> "module:function" under relia_jax.cli. Only the command that runs is imported.
 _COMMANDS = {
@@ -29,6 +33,21 @@ _COMMANDS = {
 }
 
 
+def _sparing_inputs(command: Command) -> Command:
+    """`command`, refused if it would write over a file that it reads, or write one file twice."""
+
+    @functools.wraps(command)
+    def checked(**options: Any) -> None:
+        files = [value for value in options.values() if isinstance(value, Path)]
+        if Path(options.get("model", "")).is_file():
+            files.append(Path(options["model"]))
+        if len({file.resolve() for file in files}) < len(files):
+            raise ValueError("Each output needs a file of its own, other than those that are read.")
+        command(**options)
+
+    return checked
+
+
 def _build(arguments: Sequence[str]) -> typer.Typer:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -41,7 +60,8 @@ def _build(arguments: Sequence[str]) -> typer.Typer:
 
     for name in [word for word in arguments[:1] if word in _COMMANDS] or _COMMANDS:
         module, function = _COMMANDS[name].split(":")
-        app.command(name)(getattr(importlib.import_module(f"relia_jax.cli.{module}"), function))
+        command = getattr(importlib.import_module(f"relia_jax.cli.{module}"), function)
+        app.command(name)(_sparing_inputs(command))
     return app
 
 
@@ -64,16 +84,27 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Importing and tracing make many objects and little garbage; searching it slows start-up.
         gc.freeze()
         gc.set_threshold(100_000)
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # A name that the terminal's code page lacks must not cost the result.
+            sys.stdout.reconfigure(errors="backslashreplace")
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if arguments == ["--version"]:
         print(f"relia_jax {__version__}")
         return 0
-    COMMAND_LINE.set(shlex.join(["relia", *arguments]))
+    raised: list[str] = []
+    INVOCATION.set(Invocation(shlex.join(["relia", *arguments]), raised))
+
+    def warn(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in raised:
+            raised.append(str(message))
+            tell(f"Warning: {message}")
+
     _keep_compiled_code()
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
+            warnings.showwarning = warn
             warnings.filterwarnings("ignore", ".*persistent compilation cache")
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
             _build(arguments)(arguments, prog_name="relia")
     except SystemExit as ending:
         return int(ending.code or 0)

@@ -10,11 +10,9 @@ from relia_jax._core import checks
 from relia_jax._core.result import Table
 from relia_jax.bayes.reviews import review_sn
 from relia_jax.bayes.sn_models import MODELS
-from relia_jax.cli import output, posteriors, reading
-from relia_jax.cli.loads import check_run
+from relia_jax.cli import output, posterior_options, reading
 from relia_jax.cli.model_files import parse_settings
 from relia_jax.cli.reading import file_option
-from relia_jax.io.sn_tables import read_sn
 from relia_jax.probability.normal_family import LogNormal
 from relia_jax.report.bayes_plots import plot_posterior, plot_sn_fit
 
@@ -29,7 +27,10 @@ def _priors(settings: list[str] | None) -> dict[str, Any]:
     return priors
 
 
+@reading.reads_table
 def fit_sn(
+    table: io.DataTable,
+    *,
     file: reading.FileArgument,
     model: Annotated[str, typer.Option(help=f"One of: {', '.join(MODELS)}.")] = "lognormal",
     compare: Annotated[
@@ -48,14 +49,14 @@ def fit_sn(
     reference: Annotated[
         float | None, typer.Option(help="The amplitude at which the parameter cycles holds.")
     ] = None,
-    samples: posteriors.SamplesOption = None,
+    samples: posterior_options.SamplesOption = None,
     seed: output.SeedOption = 0,
-    amplitude: Annotated[str | None, file_option("The column of amplitudes.", "COLUMN")] = None,
-    cycles: Annotated[str | None, file_option("The column of lives.", "COLUMN")] = None,
-    runout: Annotated[str | None, file_option("The column that marks run-outs.", "COLUMN")] = None,
-    runout_mark: Annotated[
-        list[str] | None, file_option("A cell that marks a run-out. May be repeated.", "WORD")
+    amplitude_column: Annotated[
+        str | None, file_option("A name, or a number from 1.", "COLUMN")
     ] = None,
+    cycles_column: Annotated[str | None, file_option("The column of lives.", "COLUMN")] = None,
+    status_column: posterior_options.StatusColumnOption = None,
+    survivor_mark: posterior_options.SurvivorMarkOption = None,
     runout_at: Annotated[
         float | None, file_option("Tests this long are run-outs; inf if none is.", "CYCLES")
     ] = None,
@@ -63,47 +64,33 @@ def fit_sn(
         float | None, file_option("The cycles in one unit of life: 1000 for thousands.")
     ] = None,
     scale: Annotated[
-        float | None, file_option("Multiplies the amplitudes: 0.5 for ranges.")
+        float | None, file_option("Multiplies the amplitudes. A column named range is also halved.")
     ] = None,
-    count: posteriors.CountOption = None,
-    sheet: reading.SheetOption = None,
-    delimiter: reading.DelimiterOption = None,
-    decimal: reading.DecimalOption = None,
-    encoding: reading.EncodingOption = None,
-    skip_rows: reading.SkipRowsOption = 0,
+    count_column: posterior_options.CountColumnOption = None,
     as_json: output.JsonFlag = False,
-    save: posteriors.SaveOption = None,
+    save: posterior_options.SaveOption = None,
     plot: output.PlotOption = None,
     report: output.ReportOption = None,
 ) -> None:
     """A Bayesian S-N curve and a design curve, from fatigue tests with run-outs."""
-    check_run(file, 1.0, [save, plot, report])
     model = checks.one_of("model", model.replace("-", "_"), MODELS)
     checks.probability("--survival", survival)
     checks.probability("--confidence", confidence)
     priors = _priors(prior)
     if compare and priors:
         raise ValueError("--compare uses the default priors, since the models' parameters differ.")
-    table = io.read_table(
-        file,
-        sheet=sheet,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        skip_rows=skip_rows,
-    )
-    tests = read_sn(
+    tests = io.read_sn(
         table,
-        amplitude=amplitude,
-        cycles=cycles,
-        runout=runout,
-        count=count,
-        runout_marks=runout_mark,
+        amplitude_column=amplitude_column,
+        cycles_column=cycles_column,
+        status_column=status_column,
+        count_column=count_column,
+        survivor_mark=survivor_mark,
         runout_at=runout_at,
         cycle_unit=cycle_unit,
         scale=scale,
     )
-    inputs = [posteriors.announce(file, tests.notes)]
+    inputs = [reading.announce(file, tests.notes)]
     if priors:
         inputs.append(Table("Priors", (), [(name, repr(value)) for name, value in priors.items()]))
     options: Any = {"priors": priors, "reference": reference, "samples": samples, "seed": seed}
@@ -114,16 +101,16 @@ def fit_sn(
     fit = fits[model]
     review = review_sn(fit, survival, confidence, bayes.compare(fits) if compare else None)
     if save is not None:
-        fit.save(save)
-    label = f"amplitude, from {tests.name}"
-    curves = partial(plot_sn_fit, fit, design=review.design, label=label)
+        fit.save(output.destination(save, fit.trusted))
+    label = f"Amplitude ({tests.unit})" if tests.unit and scale is None else "Amplitude"
+    curves = partial(plot_sn_fit, fit, design_curve=review.design, label=label)
     densities = [partial(plot_posterior, fit, name) for name in fit.draws if name != "cycles"]
     output.deliver(
         review,
         subject=file.name,
         as_json=as_json,
         inputs=inputs,
-        plots=posteriors.on_axes([curves, *densities]),
+        plots=[curves, *densities],
         plot=plot,
         report=report,
         seed=seed,

@@ -17,6 +17,8 @@ import typer
 
 from relia_jax import models
 from relia_jax._core import checks
+from relia_jax._core.result import Table
+from relia_jax.cli.output import file_rows
 from relia_jax.reliability.problem import Problem
 
 ModelArgument = Annotated[
@@ -88,6 +90,13 @@ def load_model(model: str) -> Mapping[str, Any]:
     return vars(module)
 
 
+def model_table(model: str, names: Mapping[str, Any]) -> Table:
+    """For the report: which file the model is, and the first line of its docstring."""
+    summary = str(names.get("__doc__") or "").strip().partition("\n")[0]
+    rows = file_rows(Path(model)) if Path(model).is_file() else [("shipped model", model)]
+    return Table("Model", (), rows + [("summary", summary)] * bool(summary))
+
+
 def parse_settings(settings: list[str] | None, option: str = "--set") -> dict[str, Any]:
     """`NAME=VALUE` words as a dict. A value is a number, or a list such as `[1, 2.5]`."""
     changes: dict[str, Any] = {}
@@ -104,9 +113,10 @@ def parse_settings(settings: list[str] | None, option: str = "--set") -> dict[st
     return changes
 
 
-def load_problem(model: str, settings: list[str] | None, name: str = "problem") -> Problem:
+def find_problem(
+    model: str, names: Mapping[str, Any], settings: list[str] | None, name: str
+) -> Problem:
     """`name` is a `Problem`, or a function that returns one when called with no arguments."""
-    names = load_model(model)
     if name not in names:
         others = [other for other, value in names.items() if isinstance(value, Problem)]
         hint = f" Choose with --problem from: {', '.join(others)}." if others else ""

@@ -1,20 +1,30 @@
 """How every command ends: the result on standard output, warnings on standard error, files."""
 
+import hashlib
 import json
 import sys
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
+from relia_jax._core import checks
 from relia_jax._core.files import check_writable
-from relia_jax._core.result import Result, Table, plain, printable, table_text
+from relia_jax._core.result import Result, Table, printable, table_text
 from relia_jax.report.axes import Plot, save_plots
 
-# The words that the command was run with, for the report.
-COMMAND_LINE: ContextVar[str] = ContextVar("command line", default="")
+
+class Invocation(NamedTuple):
+    """The words that the command was run with, and the Python warnings that it has raised."""
+
+    command: str
+    warnings: list[str]
+
+
+INVOCATION: ContextVar[Invocation] = ContextVar("invocation")
 
 
 def writable(path: Path | None) -> Path | None:
@@ -22,6 +32,12 @@ def writable(path: Path | None) -> Path | None:
     if path is not None:
         check_writable(path)
     return path
+
+
+def _plot_file(path: Path | None) -> Path | None:
+    if path is not None and path.suffix:
+        checks.one_of("format of --plot", path.suffix[1:].lower(), ["png", "svg", "pdf", "jpg"])
+    return writable(path)
 
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
@@ -32,13 +48,56 @@ ReportOption = Annotated[
 ]
 PlotOption = Annotated[
     Path | None,
-    typer.Option(metavar="FILE.png", callback=writable, help="Save the plots (png, svg or pdf)."),
+    typer.Option(
+        metavar="FILE.png", callback=_plot_file, help="Save the plots: png, svg, pdf or jpg."
+    ),
 ]
 
 
 def tell(message: str) -> None:
     """A remark beside the result, on standard error."""
     print(printable(message), file=sys.stderr)
+
+
+def file_rows(path: Path) -> list[tuple[str, str]]:
+    """A file's name and digest, by which a report shows what it was made from."""
+    rows = [("file", path.name)]
+    if path.is_file():
+        with path.open("rb") as file:
+            rows.append(("SHA-256", hashlib.file_digest(file, "sha256").hexdigest()))
+    return rows
+
+
+def destination(path: Path, trustworthy: bool) -> Path:
+    """Where to write: an answer that cannot be trusted does not replace an earlier file."""
+    if trustworthy or not path.is_file():
+        return path
+    beside = path.with_stem(f"{path.stem}.untrusted")
+    tell(f"Kept the earlier {path}, since this answer is not trusted. Writing {beside} instead.")
+    return beside
+
+
+class _Delivered(Result):
+    """A result with what only the command knows: warnings on the way, further keys and tables."""
+
+    result: Result
+    raised: list[str]
+    extra: dict[str, Any]
+    more_tables: list[Table]
+
+    @property
+    def headline(self) -> str:
+        return self.result.headline
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys([*self.raised, *self.result.warnings]))
+
+    def tables(self) -> list[Table]:
+        return [*self.result.tables(), *self.more_tables]
+
+    def _entries(self) -> dict[str, Any]:
+        return self.result.to_dict() | self.extra
 
 
 def deliver(
@@ -60,30 +119,37 @@ def deliver(
     `subject` names the model or data file, `inputs` are tables for the report alone, and `extra`
     holds further JSON keys.
     """
-    where = [] if device is None else [Table("Computed on", (), [("device", device)])]
-    extra = (extra or {}) | ({} if device is None else {"device": device})
-    if as_json:
-        print(json.dumps(result.to_dict() | plain(extra), indent=2, allow_nan=False))
-    else:
-        tables = map(table_text, [*result.tables(), *where])
-        print("\n\n".join([printable(result.headline), *tables]))
+    command, raised = INVOCATION.get()
+    extra, where = dict(extra or {}), []
+    if device is not None:
+        extra["device"], where = device, [Table("Computed on", (), [("device", device)])]
+    whole = _Delivered(result=result, raised=raised, extra=extra, more_tables=where)
+    # A result may call the model once more, and what that prints is not the result.
+    with redirect_stdout(sys.stderr):
+        if as_json:
+            text = json.dumps(whole.to_dict(), indent=2, allow_nan=False)
+        else:
+            text = "\n\n".join([printable(whole.headline), *map(table_text, whole.tables())])
+    print(text)
     for warning in result.warnings:
-        tell(f"Warning: {warning}")
-    if plot is not None and plots:
-        save_plots(plots, plot)
-    elif plot is not None:
-        tell(f"There is nothing to plot, so {plot} was not written.")
-    if report is not None:
-        from relia_jax.report.page import write_report
+        if warning not in raised:
+            tell(f"Warning: {warning}")
+    with redirect_stdout(sys.stderr):
+        if report is not None:
+            from relia_jax.report.page import write_report
 
-        write_report(
-            result,
-            report,
-            title=subject,
-            inputs=[*inputs, *where],
-            plots=plots,
-            seed=seed,
-            command=COMMAND_LINE.get(),
-        )
+            write_report(
+                whole,
+                destination(report, trustworthy),
+                title=subject,
+                inputs=inputs,
+                plots=plots,
+                seed=seed,
+                command=command,
+            )
+        if plot is not None and plots:
+            save_plots(plots, destination(plot, trustworthy))
+        elif plot is not None:
+            tell(f"There is nothing to plot, so {plot} was not written.")
     if not trustworthy:
         raise typer.Exit(1)

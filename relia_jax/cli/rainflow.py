@@ -1,5 +1,6 @@
 """`relia rainflow`: the cycles of a measured history, and their damage."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +12,10 @@ from relia_jax.fatigue.summaries import summarize_cycles
 from relia_jax.report.fatigue_plots import plot_cycles, plot_history, plot_rainflow_matrix
 
 
+@reading.reads_table
 def rainflow(
+    table: io.DataTable,
+    *,
     file: reading.FileArgument,
     column: loads.ColumnOption = None,
     scale: loads.ScaleOption = 1.0,
@@ -39,11 +43,6 @@ def rainflow(
     ] = None,
     sample_rate: loads.SampleRateOption = None,
     allow_gaps: loads.AllowGapsFlag = False,
-    sheet: reading.SheetOption = None,
-    delimiter: reading.DelimiterOption = None,
-    decimal: reading.DecimalOption = None,
-    encoding: reading.EncodingOption = None,
-    skip_rows: reading.SkipRowsOption = 0,
     csv: Annotated[
         Path | None,
         typer.Option(metavar="FILE.csv", callback=output.writable, help="Write every cycle."),
@@ -53,7 +52,6 @@ def rainflow(
     report: output.ReportOption = None,
 ) -> None:
     """Count the cycles of a history (ASTM E1049), and their damage given an S-N curve."""
-    loads.check_run(file, scale, [csv, plot, report])
     needing_a_curve = {"mean_stress": mean_stress, "equivalent_cycles": equivalent_cycles}
     curve = loads.read_curve(slope, amplitude, cycles, second_slope, cutoff, **needing_a_curve)
     parameters = {"strength": strength, "exponent": exponent}
@@ -62,17 +60,12 @@ def rainflow(
     rule = None if mean_stress is None else fatigue.MeanStress(mean_stress, **parameters)
     counter = fatigue.RainflowCounter(residue=residue, gate=gate)
 
-    table = io.read_table(
-        file,
-        sheet=sheet,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        skip_rows=skip_rows,
-    )
     history = io.read_history(table, column, sample_rate=sample_rate, allow_gaps=allow_gaps)
     settings = {"scale": scale, "residue": residue, "gate": gate, "mean_stress": mean_stress}
-    inputs = loads.announce(file, history, curve, **settings, **parameters)
+    inputs = [
+        reading.announce(file, history.notes),
+        *loads.settings_tables(curve, counting="rainflow, ASTM E1049", **settings, **parameters),
+    ]
     stress = scale * history.values
     counter.add(stress)
     counted = counter.cycles()
@@ -94,9 +87,9 @@ def rainflow(
         as_json=as_json,
         inputs=inputs,
         plots=[
-            lambda ax: plot_history(stress, history.time, label=label, ax=ax),
-            lambda ax: plot_cycles(counted, curve, ax=ax),
-            lambda ax: plot_rainflow_matrix(counted, ax=ax),
+            partial(plot_history, stress, history.time, label=label),
+            partial(plot_cycles, counted, curve),
+            partial(plot_rainflow_matrix, counted),
         ],
         plot=plot,
         report=report,

@@ -1,6 +1,7 @@
 """`relia spectral`: the moments of a PSD, and its damage by every method side by side."""
 
 import warnings
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -9,12 +10,15 @@ from relia_jax import fatigue, io, signals
 from relia_jax._core import checks
 from relia_jax.cli import loads, output, reading
 from relia_jax.fatigue.summaries import summarize_spectrum
-from relia_jax.io.records import time_columns
+from relia_jax.io.columns import time_columns
 from relia_jax.report.axes import Plot
 from relia_jax.report.fatigue_plots import plot_damage_rates, plot_spectrum
 
 
+@reading.reads_table
 def spectral(
+    table: io.DataTable,
+    *,
     file: reading.FileArgument,
     column: loads.ColumnOption = None,
     scale: loads.ScaleOption = 1.0,
@@ -49,11 +53,6 @@ def spectral(
     cutoff: loads.CutoffOption = None,
     sample_rate: loads.SampleRateOption = None,
     allow_gaps: loads.AllowGapsFlag = False,
-    sheet: reading.SheetOption = None,
-    delimiter: reading.DelimiterOption = None,
-    decimal: reading.DecimalOption = None,
-    encoding: reading.EncodingOption = None,
-    skip_rows: reading.SkipRowsOption = 0,
     as_json: output.JsonFlag = False,
     plot: output.PlotOption = None,
     report: output.ReportOption = None,
@@ -62,7 +61,6 @@ def spectral(
 
     The headline is by Dirlik's method unless --method names another.
     """
-    loads.check_run(file, scale, [plot, report])
     settings = {"method": method, "duration": duration, "kurtosis": kurtosis, "simulate": simulate}
     curve = loads.read_curve(slope, amplitude, cycles, second_slope, cutoff, **settings)
     if simulate and kurtosis is not None:
@@ -70,14 +68,6 @@ def spectral(
     if duration is not None:
         checks.positive("--duration", duration)
 
-    table = io.read_table(
-        file,
-        sheet=sheet,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        skip_rows=skip_rows,
-    )
     record: io.History | io.PSDTable
     if history or sample_rate is not None or time_columns(table):
         if interpolation is not None:
@@ -86,22 +76,29 @@ def spectral(
             )
         record = io.read_history(table, column, sample_rate=sample_rate, allow_gaps=allow_gaps)
         if record.sample_rate is None:
-            raise table.error("a spectrum needs even time steps. Resample, or give --sample-rate.")
+            raise table._error("a spectrum needs a time in even steps. Add one, or --sample-rate.")
         stress = scale * record.values
         statistics = signals.describe(stress)
         # The summary carries the same warnings.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             spectrum = signals.Spectrum.from_history(stress, record.sample_rate, segment=segment)
+        step = spectrum.frequency[1]
+        notes = (*record.notes, f"Estimated the PSD by Welch's method, in steps of {step:.4g} Hz.")
     else:
         if unused := loads.flags({"segment": segment, "allow_gaps": allow_gaps}):
             raise ValueError(f"{unused[0]} is for a history. Add --history if {file} is one.")
-        record = io.read_psd(table, column, interpolation=interpolation)
+        try:
+            record = io.read_psd(table, column, interpolation=interpolation)
+        except ValueError as error:
+            raise ValueError(
+                f"{error} (It was read as a PSD. For a history, add --history.)"
+            ) from None
+        notes = record.notes
         statistics, spectrum = None, signals.Spectrum.from_table(record).scaled(scale)
-    inputs = loads.announce(file, record, curve, scale=scale, segment=segment, **settings)
-    if statistics is not None:
-        output.tell(
-            f"Estimated the PSD by Welch's method, in steps of {spectrum.frequency[1]:.4g} Hz."
-        )
+    inputs = [
+        reading.announce(file, notes),
+        *loads.settings_tables(curve, scale=scale, segment=segment, **settings),
+    ]
 
     simulated = (
         fatigue.simulate_damage_rate(spectrum, curve, seed=seed) if curve and simulate else None
@@ -115,9 +112,9 @@ def spectral(
         simulated=simulated,
         statistics=statistics,
     )
-    plots: list[Plot] = [lambda ax: plot_spectrum(spectrum, ax=ax)]
+    plots: list[Plot] = [partial(plot_spectrum, spectrum)]
     if curve is not None:
-        plots.append(lambda ax: plot_damage_rates(summary.rates, simulated, ax=ax))
+        plots.append(partial(plot_damage_rates, summary.rates, simulated))
     output.deliver(
         summary,
         subject=file.name,
@@ -129,7 +126,8 @@ def spectral(
         seed=seed if simulate else None,
         extra={
             "column": record.name,
+            "unit": record.unit,
             "interpolation": spectrum.interpolation,
-            "notes": record.notes,
+            "notes": notes,
         },
     )

@@ -13,17 +13,18 @@ from relia_jax._core import checks
 from relia_jax._core.result import Table
 from relia_jax.bayes import families
 from relia_jax.bayes.reviews import review_fleet
-from relia_jax.cli import output, posteriors, reading
-from relia_jax.cli.loads import check_run
-from relia_jax.cli.model_files import load_model, parse_settings, users_code
+from relia_jax.cli import output, posterior_options, reading
+from relia_jax.cli.model_files import load_model, model_table, parse_settings, users_code
 from relia_jax.cli.reading import file_option
-from relia_jax.io.field_records import read_field_records
 from relia_jax.report.bayes_plots import plot_posterior, plot_update
 
 _MOST_PLOTTED = 4
 
 
+@reading.reads_table
 def update(
+    table: io.DataTable,
+    *,
     model: Annotated[
         str,
         typer.Argument(
@@ -40,24 +41,17 @@ def update(
     pf: Annotated[
         float | None, typer.Option(help="Also find the age at which the probability reaches this.")
     ] = None,
-    samples: posteriors.SamplesOption = None,
+    samples: posterior_options.SamplesOption = None,
     seed: output.SeedOption = 0,
     age: Annotated[str | None, file_option("The model's input that measures age.", "INPUT")] = None,
     age_column: Annotated[
         str | None, file_option("Its column, if named otherwise.", "COLUMN")
     ] = None,
-    status: Annotated[str | None, file_option("The column that marks failures.", "COLUMN")] = None,
-    survivor_mark: Annotated[
-        list[str] | None, file_option("A cell that marks a survivor. May be repeated.", "WORD")
-    ] = None,
-    count: posteriors.CountOption = None,
-    sheet: reading.SheetOption = None,
-    delimiter: reading.DelimiterOption = None,
-    decimal: reading.DecimalOption = None,
-    encoding: reading.EncodingOption = None,
-    skip_rows: reading.SkipRowsOption = 0,
+    status_column: posterior_options.StatusColumnOption = None,
+    survivor_mark: posterior_options.SurvivorMarkOption = None,
+    count_column: posterior_options.CountColumnOption = None,
     as_json: output.JsonFlag = False,
-    save: posteriors.SaveOption = None,
+    save: posterior_options.SaveOption = None,
     plot: output.PlotOption = None,
     report: output.ReportOption = None,
 ) -> None:
@@ -65,7 +59,6 @@ def update(
 
     FILE has a row for each unit: its age, in a column named after the model's input, and a status.
     """
-    check_run(file, 1.0, [save, plot, report])
     if pf is not None:
         checks.probability("--pf", pf)
     names, given = load_model(model), parse_settings(settings)
@@ -78,26 +71,19 @@ def update(
     with users_code(model):
         problem = families.prior_problem(names["family"], names["priors"])
     families.with_given(problem, given)
-    table = io.read_table(
-        file,
-        sheet=sheet,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        skip_rows=skip_rows,
-    )
     fixed = families.fixed_inputs(problem)
-    records = read_field_records(
+    records = io.read_field_records(
         table,
         fixed,
         age=age,
         age_column=age_column,
-        status=status,
-        count=count,
-        survivor_marks=survivor_mark,
+        status_column=status_column,
+        count_column=count_column,
+        survivor_mark=survivor_mark,
     )
     inputs = [
-        posteriors.announce(file, records.notes),
+        model_table(model, names),
+        reading.announce(file, records.notes),
         Table("Predicted for", (), list((fixed | given).items())),
     ]
     with redirect_stdout(sys.stderr):
@@ -107,7 +93,7 @@ def update(
         )
         # Saved at once, so that a prediction that fails or is interrupted does not lose it.
         if save is not None:
-            posterior.save(save)
+            posterior.save(output.destination(save, posterior.trusted))
         output.tell("Predicting, before the records and after.")
         review = review_fleet(posterior, records.name, given, pf, seed)
     marked = [
@@ -124,7 +110,7 @@ def update(
         subject=f"{model} with {file.name}",
         as_json=as_json,
         inputs=inputs,
-        plots=posteriors.on_axes([curves, *densities[:_MOST_PLOTTED]]),
+        plots=[curves, *densities[:_MOST_PLOTTED]],
         plot=plot,
         report=report,
         seed=seed,

@@ -1,8 +1,9 @@
-"""Reading tables as people save them, and the histories and PSDs that they hold."""
+"""Reading tables as people save them, and the histories, PSDs and lives that they hold."""
 
 from relia_jax.io.field_records import FieldRecords, read_field_records
+from relia_jax.io.histories import History, read_history
+from relia_jax.io.psds import PSDTable, read_psd
 from relia_jax.io.reader import read_table
-from relia_jax.io.records import History, PSDTable, read_history, read_psd
 from relia_jax.io.sn_tables import SNTable, read_sn
 from relia_jax.io.table import DataTable
 

@@ -4,10 +4,13 @@ import datetime
 import functools
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
 
+TEXT = np.dtypes.StringDType()
+PADDING = " \t\r\n\x00\x1a\u00a0\u3000\ufeff"
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"
 _SPACES = "' \u2019\u00a0\u202f\u2009"
 _OTHER_MARK = {".": ",", ",": "."}
@@ -84,14 +87,16 @@ def _plain_numbers(cells: list[str], decimal: str) -> list[float]:
     return list(map(float, text.replace(",", ".").split("|") if decimal == "," else cells))
 
 
-def to_seconds(cells: list[str]) -> np.ndarray:
+def to_seconds(cells: np.ndarray) -> np.ndarray:
     """Dates and clock times as seconds from the first of them; NaN for anything else.
 
     Of day-first and month-first, the reading that parses and keeps the record shortest is taken.
     """
+    if (seconds := _iso_seconds(cells)) is not None:
+        return seconds
     clock = np.full(len(cells), np.nan)
     dates: list[str | None] = [None] * len(cells)
-    for index, cell in enumerate(cells):
+    for index, cell in enumerate(cells.tolist()):
         if match := _MOMENT.fullmatch(cell):
             dates[index], clock[index] = match[1], _clock_seconds(match)
     known = np.isfinite(clock)
@@ -104,6 +109,20 @@ def to_seconds(cells: list[str]) -> np.ndarray:
         days[known] = np.cumsum(np.diff(clock[known], prepend=0.0) < -23 * 3600)
     first = np.argmax(known & np.isfinite(days))
     return 86400 * (days - days[first]) + (clock - clock[first])
+
+
+def _iso_seconds(cells: np.ndarray) -> np.ndarray | None:
+    """The quick way, for whole stamps such as "2024-02-01 23:59:59.5" with no offset."""
+    stamps = np.strings.rstrip(cells, "Z")
+    # Nanoseconds overflow outside these years.
+    if not ((stamps >= "1900") & (stamps < "2190") & (np.strings.count(stamps, ":") == 2)).all():
+        return None
+    try:
+        with warnings.catch_warnings(action="error"):
+            moments = np.array(stamps.tolist(), "datetime64[ns]")
+    except (ValueError, Warning):
+        return None
+    return (moments - moments[0]) / np.timedelta64(1, "s")
 
 
 def _clock_seconds(match: re.Match[str]) -> float:

@@ -2,16 +2,13 @@
 
 import dataclasses
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
 from relia_jax._core import checks
-from relia_jax.io import outcomes
-from relia_jax.io.layout import split_unit
-from relia_jax.io.outcomes import Column, listed, words
-from relia_jax.io.reader import read_table
-from relia_jax.io.records import Source
+from relia_jax.io import columns, outcomes
+from relia_jax.io.columns import Column, Source, short_name, words
 from relia_jax.io.table import DataTable
 
 _AFTER = re.compile(r"after|last (?:seen|ok|good|inspection|inspected|whole)\b.*")
@@ -33,33 +30,34 @@ class FieldRecords:
     notes: tuple[str, ...]
 
 
-def _bare_names(table: DataTable) -> dict[int, str]:
-    return {n: words(split_unit(name)[0] or name) for n, name in enumerate(table.names, 1)}
-
-
-def _input_columns(table: DataTable, inputs: Iterable[str]) -> dict[str, int]:
+def _input_columns(table: DataTable, inputs: list[str]) -> dict[str, int]:
+    names = {n: short_name(table, n) for n in range(1, len(table.names) + 1)}
     found = {}
     for name in inputs:
-        columns = [n for n, bare in _bare_names(table).items() if bare == words(name)]
-        if len(columns) > 1:
-            raise table.error(f"columns {columns} are all named {name!r}. Rename or delete one.")
-        if columns:
-            found[name] = columns[0]
+        # A model may have both "t" and "T".
+        alike = [n for n, own in names.items() if own not in inputs and words(own) == words(name)]
+        matches = [n for n, own in names.items() if own == name] + alike
+        if len(matches) > 1:
+            raise table._error(f"columns {matches} are all named {name!r}. Rename or delete one.")
+        if matches:
+            found[name] = matches[0]
     return found
 
 
 def _not_dates(table: DataTable, column: int) -> int:
-    if table.kind(column) == "time":
-        raise table.error("this holds dates or times. Give each unit's age instead.", column=column)
+    if table._kind(column) == "time":
+        raise table._error(
+            "this holds dates or times. Give each unit's age instead.", column=column
+        )
     return column
 
 
-def _evident_age(table: DataTable, columns: dict[str, int]) -> str | None:
+def _evident_age(table: DataTable, named: dict[str, int]) -> str | None:
     """The one input that has a column, unless that is more likely a duty beside the real age."""
-    if len(columns) != 1:
+    if len(named) != 1:
         return None
-    ((name, column),) = columns.items()
-    others = [n for n in outcomes.other_columns(table, [column]) if table.kind(n) == "number"]
+    ((name, column),) = named.items()
+    others = columns.numeric_columns(table, [column])
     rival = any(_AGE.search(words(table.name(n))) for n in others)
     return None if rival and not _AGE.search(words(table.name(column))) else name
 
@@ -70,70 +68,71 @@ def read_field_records(
     *,
     age: str | None = None,
     age_column: Column | None = None,
-    status: Column | None = None,
-    count: Column | None = None,
-    survivor_marks: Sequence[str] | None = None,
+    status_column: Column | None = None,
+    count_column: Column | None = None,
+    survivor_mark: outcomes.Marks = None,
 ) -> FieldRecords:
     """Field records for a model whose fixed inputs are named `inputs`.
 
     A column with the name of an input sets it; `age` says which of them measures age, if several
     do. A column "after" holds the age at which a failed unit was last seen whole.
     """
-    table = source if isinstance(source, DataTable) else read_table(source)
+    table = columns.as_table(source)
     inputs = [inputs] if isinstance(inputs, str) else list(inputs)
-    columns = _input_columns(table, inputs)
+    named = _input_columns(table, inputs)
     if age is None and age_column is None:
-        age = _evident_age(table, columns)
+        age = _evident_age(table, named)
     if age is None:
-        raise table.error(
-            "it is not clear which input of the model measures age. Name one of "
-            f"{', '.join(inputs)} with --age (age= in Python), and its column with --age-column "
-            "if that has another name."
+        raise table._error(
+            "it is not clear which input of the model measures age. Set `age` to one of "
+            f"{', '.join(inputs)}, and `age_column` to its column if that has another name."
         )
-    checks.one_of("age input", age, inputs)
-    own = columns.pop(age, None)
-    lives = _not_dates(table, table.find(age_column or own or age))
-    if age_column is None and (multiple := outcomes.stated_multiple(table.unit(lives))):
-        raise table.error(
+    own = named.pop(checks.one_of("age input", age, inputs), None)
+    if age_column is None and own is None:
+        raise table._error(
+            f"no column is named {age!r}. Set `age_column` to one of "
+            f"{columns.listed(table, columns.other_columns(table))}."
+        )
+    lives = _not_dates(table, table._find((own or 0) if age_column is None else age_column))
+    if age_column is None and (multiple := columns.stated_multiple(table.unit(lives))):
+        raise table._error(
             f"these ages seem to be in units of {multiple:,.0f}, but the model takes them as they "
-            f"stand. Convert them; or if {age!r} is in that unit too, confirm with --age-column.",
+            f"stand. Convert them; or if {age!r} is in that unit too, confirm with `age` and "
+            "`age_column`.",
             column=lives,
         )
-    columns = {name: column for name, column in columns.items() if column != lives}
-    copies = outcomes.find_count(table, count)
-    after = next((n for n, bare in _bare_names(table).items() if _AFTER.fullmatch(bare)), None)
-    taken = [lives, copies, after, *columns.values()]
-    flags = outcomes.find_outcome(table, taken, "status") if status is None else table.find(status)
-    if flags is None:
-        raise table.error(
+    named = {name: column for name, column in named.items() if column != lives}
+    free = columns.other_columns(table, [lives, *named.values()])
+    after = next((n for n in free if _AFTER.fullmatch(words(short_name(table, n)))), None)
+    copies = outcomes.find_count(table, count_column, [lives, *named.values()])
+    taken = [lives, copies, after, *named.values()]
+    status = outcomes.find_status(table, status_column, taken)
+    if status is None:
+        raise table._error(
             "no column says whether each unit failed. Add one named status, with the words failed "
             "and survived: the survivors matter as much as the failures."
         )
-    marks = [survivor_marks] if isinstance(survivor_marks, str) else survivor_marks
-    whole, reason = outcomes.still_whole(table, flags, marks, "survivor-mark")
-    ages, counts = (
-        outcomes.positive_numbers(table, lives, "an age", zero=True),
-        outcomes.counts_in(table, copies),
-    )
-    for index in np.flatnonzero(~whole & (ages == 0))[:1]:
-        raise table.error("the age at a failure must be positive, but is 0.", index, lives)
+    counts, counted = outcomes.read_counts(table, copies)
+    whole, reason = outcomes.still_whole(table, status, survivor_mark, counts)
+    ages = outcomes.positive_numbers(table, lives, "an age", zero=True)
+    table._refuse(~whole & (ages == 0), "the age at a failure must be positive, not {}.", lives)
     earlier = ages if after is None else table.numbers(_not_dates(table, after), allow_missing=True)
-    for index in np.flatnonzero((earlier < 0) | (earlier > ages))[:1]:
-        raise table.error(f"this must lie between 0 and the age, {ages[index]:g}.", index, after)
+    table._refuse((earlier < 0) | (earlier > ages), "{} must lie between 0 and the age.", after)
     low, high = np.where(whole | np.isnan(earlier), ages, earlier), np.where(whole, np.inf, ages)
-    given = {name: table.numbers(_not_dates(table, column)) for name, column in columns.items()}
+    given = {name: table.numbers(_not_dates(table, column)) for name, column in named.items()}
     entries = tuple(
         (float(low[i]), float(high[i]), int(counts[i]), {n: float(v[i]) for n, v in given.items()})
         for i in np.flatnonzero(counts)
     )
-    notes = [
+    notes = (
+        *table.notes,
         f"Age is the input {age!r}, from column {table.name(lives)!r}.",
+        reason,
+        *counted,
+        *([f"Each row also sets: {', '.join(named)}."] if named else []),
         f"Read {counts[low == high].sum():,} failure(s) at a known age, "
         f"{counts[~whole & (low < high)].sum():,} within an interval, and "
-        f"{counts[whole].sum():,} survivor(s) ({reason}).",
-    ]
-    if columns:
-        notes.append(f"Each row also sets: {', '.join(columns)}.")
-    if unused := outcomes.other_columns(table, [*taken, flags]):
-        notes.append(f"Not used: {listed(table, unused)}.")
-    return FieldRecords(age, entries, (*table.notes, *notes))
+        f"{counts[whole].sum():,} survivor(s).",
+        *columns.unused_notes(table, [*taken, status]),
+    )
+    return FieldRecords(age, entries, notes)

@@ -1,14 +1,14 @@
 """What tables of lives have in common: whether a unit failed, and how many a row stands for."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from relia_jax.io.cells import folded
+from relia_jax.io.columns import Column, listed, other_columns, words
 from relia_jax.io.table import DataTable
 
-Column = str | int
+Marks = str | Sequence[str] | None
 
 _WHOLE = re.compile(
     r"run ?outs?|r ?/? ?o|right|(?:right )?censored|suspended|suspension|survived|survivor|survival"
@@ -17,144 +17,170 @@ _WHOLE = re.compile(
     r"|durchl(?:\u00e4|ae|a)ufer|dl|censurad[oa]|sobreviveu"
 )
 _FAILED = re.compile(
-    r"fail(?:s|ed|ure)?|fracture[d]?|broken?|break|rupture[d]?|crack(?:ed)?|exact|dead|f|bruch"
+    r"fail(?:s|ed|ures?)?|fracture[d]?|broken?|break|rupture[d]?|crack(?:ed)?|exact|dead|f|bruch"
     r"|ausfall|falha|falhou|fratura"
 )
-_YES = re.compile(r"1(?:[.,]0+)?|true|t|yes|y|x|\*|ja|wahr|sim")
-_NO = re.compile(r"0(?:[.,]0+)?|false|f|no|n|nein|falsch|n\u00e3o")
+_YES = re.compile(r"1|true|t|yes|y|x|\*|ja|wahr|sim")
+_NO = re.compile(r"0|false|f|no|n|nein|falsch|n\u00e3o")
 _NAME = re.compile(
-    r"\b(?:status|state|event|outcome|result|censor\w*|cens|run ?outs?|fail(?:ed|ure)|fractured?"
+    r"\b(?:status|state|event|outcome|result|censor\w*|cens|run ?outs?|fail(?:ed|ures?)|fractured?"
     r"|broken|surviv\w+|suspended|durchl\w+|bruch)\b"
 )
+_THINGS = r"(?:units|specimens|tests|parts|items|pieces|vehicles)"
 _COUNT = re.compile(
-    r"counts?|qty|quantity|replicates|anzahl|units"
-    r"|(?:number|no|n) of (?:units|specimens|tests|parts)"
+    rf"counts?|qty|quantity|replicates|anzahl|(?:(?:number|num|no|n|#) ?(?:of )?)?{_THINGS}"
+    r"|(?:lot|batch|fleet|group|sample) size|population|(?:unit|specimen|part) count"
 )
-_MULTIPLES = {
-    1e6: r"million|mega|\bmio\b|\bm ?cyc",
-    1e3: r"thousand|kilo(?!m)|tausend|\bk ?cyc|^k$|'000|\b000s",
-}
-_POWER = re.compile(
-    r"(?:\b10 ?(?:\^|\*\*) ?|\b1?e\+?)(\d)\b|\b1((?:[, ]?000){1,2})s?\b|x1((?:000){1,2})"
-)
-_SUPERSCRIPTS = str.maketrans(
-    {digit: f"^{n}" for n, digit in enumerate("\u00b3\u2074\u2075\u2076", 3)}
-)
+_MOST_LISTED = 8
 
 
-def stated_multiple(text: str) -> float | None:
-    """The thousands, millions or power of ten that a column's name or unit speaks of."""
-    text = folded(text.translate(_SUPERSCRIPTS))
-    for multiple, pattern in _MULTIPLES.items():
-        if re.search(pattern, text):
-            return multiple
-    power = _POWER.search(text)
-    return 10.0 ** (int(power[1]) if power[1] else power[0].count("0")) if power else None
-
-
-def words(text: str) -> str:
-    """`text` folded, with hyphens, dots and the like as spaces between words."""
-    return " ".join(re.sub(r"[-?.:]", " ", folded(text)).split())
-
-
-def listed(table: DataTable, columns: Iterable[int]) -> str:
-    return ", ".join(repr(table.name(column)) for column in columns)
-
-
-def other_columns(table: DataTable, taken: Iterable[int | None]) -> list[int]:
-    numbers = sorted(set(range(1, len(table.names) + 1)) - set(taken))
-    return [number for number in numbers if table.kind(number) != "empty"]
+def _plain(cell: str) -> str:
+    """A cell as it is compared. Dashes are blank, but a sign or a lone "?" still counts."""
+    if re.fullmatch(r"-?\d+(?:[.,]\d+)?|\?+", cell):
+        return re.sub(r"[.,]0+$", "", cell)
+    return words(cell)
 
 
 def _cells(table: DataTable, column: int) -> list[str]:
-    return [
-        folded(c) if _YES.fullmatch(c) or _NO.fullmatch(c) else words(c) for c in table.text(column)
-    ]
+    return list(map(_plain, table.text(column)))
+
+
+def _matches(pattern: re.Pattern[str], cells: Iterable[str]) -> np.ndarray:
+    return np.array([bool(pattern.fullmatch(cell)) for cell in cells])
 
 
 def _is_flags(cells: Iterable[str]) -> bool:
     return all(not cell or _YES.fullmatch(cell) or _NO.fullmatch(cell) for cell in cells)
 
 
-def find_outcome(table: DataTable, taken: Iterable[int | None], option: str) -> int | None:
+def _quoted(cells: Iterable[str]) -> str:
+    different = list(dict.fromkeys(cells))
+    more = ", ..." * (len(different) > _MOST_LISTED)
+    return ", ".join(f"{cell!r:.40}" for cell in different[:_MOST_LISTED]) + more
+
+
+def find_status(table: DataTable, column: Column | None, taken: Iterable[int | None]) -> int | None:
     """The column that says whether each unit failed: by its words, by its name, or by its flags."""
-    cells = {column: _cells(table, column) for column in other_columns(table, taken)}
-    named = [column for column in cells if _NAME.search(words(table.name(column)))]
+    if column is not None:
+        return table._find(column)
+    cells = {number: _cells(table, number) for number in other_columns(table, taken)}
+    named = [number for number in cells if _NAME.search(words(table.name(number)))]
     by_words = [
-        column
-        for column, each in cells.items()
+        number
+        for number, each in cells.items()
         if any(len(c) > 1 and (_WHOLE.fullmatch(c) or _FAILED.fullmatch(c)) for c in each)
         or set(each) in ({"f", "s"}, {"f", "c"})
     ]
-    by_name = [c for c in named if table.kind(c) == "text" or _is_flags(cells[c])]
-    by_flags = [c for c, each in cells.items() if _is_flags(each) and len(set(each)) == 2]
-    found = [column for column in by_words if column in named] or by_name or by_words or by_flags
+    # Numbers under "status" are codes to ask about; under "failure stress" they are not.
+    by_name = [
+        n
+        for n in named
+        if table._kind(n) == "text" or _is_flags(cells[n]) or _NAME.fullmatch(words(table.name(n)))
+    ]
+    by_flags = [n for n, each in cells.items() if _is_flags(each) and len(set(each)) == 2]
+    found = [n for n in by_words if n in named] or by_name or by_words or by_flags
     if len(found) > 1:
-        raise table.error(f"columns {listed(table, found)} could each mark failures. Set {option}.")
+        raise table._error(
+            f"columns {listed(table, found)} could each mark failures. Set `status_column`."
+        )
     return found[0] if found else None
 
 
 def still_whole(
-    table: DataTable, column: int, marks: Iterable[str] | None, option: str
+    table: DataTable, column: int, marks: Marks, counts: np.ndarray
 ) -> tuple[np.ndarray, str]:
-    """Whether each row's unit had not failed, and a note of what was taken to say so.
+    """Whether each row's units had not failed, and a note of what was taken to say so.
 
-    `marks`, which the user sets by `option`, are the cells that say so; any other is a failure.
+    `marks` are the cells that say so, if the user names them; any other is then a failure.
     """
-    cells, written = _cells(table, column), table.text(column)
+    cells, written = _cells(table, column), np.array(table.text(column))
+    blank = np.array([not cell for cell in cells])
     if marks:
-        wanted = {words(mark) for mark in marks}
-        whole = np.array([words(re.sub(r"(?<=\d)[.,]0+$", "", cell)) in wanted for cell in written])
+        wanted = {_plain(str(m)) for m in (marks if isinstance(marks, list | tuple) else [marks])}
+        whole = np.array([cell in wanted for cell in cells])
         if not whole.any():
-            held = ", ".join(map(repr, list(dict.fromkeys(written))[:8]))
-            raise table.error(f"no cell matches {option}. The cells hold {held}.", column=column)
+            message = (
+                f"no cell matches `survivor_mark`. The cells hold {_quoted(written.tolist())}."
+            )
+            raise table._error(message, column=column)
+        unknown = blank & ~whole & (~blank & ~whole).any()
     elif _is_flags(cells) and set(cells) != {"f"}:
-        name = re.sub(r"^(?:is|has|was) | flag$| ?[(\[].*", "", words(table.name(column)))
-        stated = re.search(r"\b1 ?= ?([^\W\d][\w ]*)", words(table.name(column)))
-        name = stated[1].strip() if stated else name
-        if len(name) < 2 or not (_WHOLE.fullmatch(name) or _FAILED.fullmatch(name)):
-            raise table.error(
-                f"it is not clear which value marks a unit that did not fail. Set {option} to it.",
-                column=column,
-            )
-        raised = np.array([bool(_YES.fullmatch(cell)) for cell in cells])
-        whole = raised if _WHOLE.fullmatch(name) else ~raised
+        raised = _matches(_YES, cells)
+        whole = raised if _flag_marks_survivors(table, column) else ~raised
+        unknown = blank & _matches(_NO, cells).any()
     else:
-        whole = np.array([bool(_WHOLE.fullmatch(cell)) for cell in cells])
-        failed = np.array([bool(_FAILED.fullmatch(cell)) for cell in cells])
+        whole, failed = _matches(_WHOLE, cells), _matches(_FAILED, cells)
         # Where only the survivors are marked, a blank is a failure.
-        blank = np.array([not cell for cell in cells]) & ~failed.any()
-        for index in np.flatnonzero(~(whole | failed | blank))[:1]:
-            raise table.error(
-                f"{written[index]!r:.60} is not a known word for a failure or a survivor. Mend it, "
-                f"or set {option} to each word that marks a unit that had not failed.",
-                index,
-                column,
-            )
-    seen = ", ".join(map(repr, dict.fromkeys(np.array(written)[whole].tolist())))
-    where = f"column {table.name(column)!r}"
-    return whole, f"{seen} in {where}" if seen else f"none in {where}"
+        unknown = ~(whole | failed | (blank & ~failed.any()))
+    if not marks:
+        number = np.array([float(cell) if cell.isdecimal() else 0 for cell in cells])
+        one_failure = (number == 1) & ~whole & ("=" not in table.name(column) + table.unit(column))
+        table._refuse(
+            (counts > 1) & (one_failure | (number > 1)),
+            "this row stands for several units, so {} may be a flag for them all or a number of "
+            "them. If it is a flag, set `survivor_mark` to the value that marks survivors. If it "
+            "is a number, give the failures and the survivors a row each.",
+            column,
+        )
+    table._refuse(
+        unknown,
+        "{} is not a known word for a failure or a survivor. Mend it, or set `survivor_mark` to "
+        "each word that marks a unit that had not failed.",
+        column,
+    )
+    meanings = [
+        f"{_quoted(written[rows].tolist())} as {meaning}"
+        for rows, meaning in ((~whole, "failed"), (whole, "not failed"))
+        if rows.any()
+    ]
+    return whole, f"In column {table.name(column)!r}, took {' and '.join(meanings)}."
+
+
+def _flag_marks_survivors(table: DataTable, column: int) -> bool:
+    title = words(f"{table.name(column)} ({table.unit(column)})")
+    name = re.sub(r"^(?:is|has|was) | flag\b| ?[(\[].*", "", title)
+    stated = re.search(r"\b1 ?= ?([^\W\d][^\d,;/)\]]*)", title)
+    # "1 = yes" leaves the name to tell.
+    if stated and not _YES.fullmatch(stated[1].strip()):
+        name = stated[1].strip()
+    if len(name) < 2 or not (_WHOLE.fullmatch(name) or _FAILED.fullmatch(name)):
+        raise table._error(
+            "it is not clear which value means not failed. Set `survivor_mark` to it.",
+            column=column,
+        )
+    return bool(_WHOLE.fullmatch(name))
 
 
 def positive_numbers(table: DataTable, column: int, what: str, zero: bool = False) -> np.ndarray:
     values = table.numbers(column)
-    for index in np.flatnonzero(values < 0 if zero else values <= 0)[:1]:
-        raise table.error(f"{what} must be positive, but is {values[index]:g}.", index, column)
+    table._refuse(values < 0 if zero else values <= 0, what + " must be positive, not {}.", column)
     return values
 
 
-def find_count(table: DataTable, column: Column | None) -> int | None:
+def find_count(table: DataTable, column: Column | None, taken: Iterable[int | None]) -> int | None:
     if column is not None:
-        return table.find(column)
-    found = [n for n in other_columns(table, []) if _COUNT.fullmatch(words(table.name(n)))]
+        return table._find(column)
+    found = [
+        number
+        for number in other_columns(table, taken)
+        if _COUNT.fullmatch(name := words(table.name(number)))
+        # Under "units" or "parts", words are names.
+        and not (re.fullmatch(_THINGS, name) and table._kind(number) == "text")
+    ]
+    if len(found) > 1:
+        raise table._error(
+            f"columns {listed(table, found)} could each count the units. Set `count_column`."
+        )
     return found[0] if found else None
 
 
-def counts_in(table: DataTable, column: int | None) -> np.ndarray:
-    """How many units each row stands for."""
+def read_counts(table: DataTable, column: int | None) -> tuple[np.ndarray, list[str]]:
+    """How many units each row stands for, and a note of it."""
     if column is None:
-        return np.ones(len(table), int)
+        return np.ones(len(table), int), []
     counts = positive_numbers(table, column, "a count", zero=True)
-    for index in np.flatnonzero(counts % 1)[:1]:
-        raise table.error(f"a count must be whole, but is {counts[index]:g}.", index, column)
-    return counts.astype(int)
+    table._refuse((counts % 1 > 0) | (counts > 1e12), "a count must be whole, not {}.", column)
+    if not counts.any():
+        raise table._error("every count is 0.", column=column)
+    note = f"Column {table.name(column)!r} gives the units in each row, which share its status."
+    return counts.astype(int), [note] if (counts != 1).any() else []

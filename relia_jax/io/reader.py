@@ -1,22 +1,28 @@
 """The one reader of tables: CSV, TSV, whitespace columns, workbooks and npy."""
 
+import dataclasses
+import functools
 import io
 import itertools
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from relia_jax._core import checks
-from relia_jax.io import cells, sources
+from relia_jax.io import bulk, cells, sources
+from relia_jax.io.cells import PADDING, TEXT
 from relia_jax.io.layout import Layout, find_layout, is_comment
 from relia_jax.io.table import DataTable
 
-_TEXT = np.dtypes.StringDType()
-_PADDING = " \t\r\n\x00\x1a\u00a0\u3000\ufeff"
 _BLOCK_CELLS = 50_000
 _NUMBER_STARTS = frozenset("0123456789+-")
+_SUMMARY = re.compile(
+    r"(?:(?:grand )?totals?|sum|summe|mean|average|avg|mittelwert|median|std|st ?dev|std\.? dev\.?"
+    r"|standard deviation|rms|min|minimum|max|maximum|count):?"
+)
 
 
 def read_table(
@@ -43,12 +49,11 @@ def read_table(
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             _refuse("a workbook", delimiter=delimiter, encoding=encoding)
             rows = iter(sources.workbook_rows(data, sheet, decimal, notes)[skip:])
-        else:
-            _refuse("a text file", sheet=sheet)
-            text = sources.Text(data, encoding, notes)
-            delimiter = text.delimiter(delimiter, decimal, skip)
-            rows = text.rows(delimiter, skip)
-        return _from_rows(source, rows, skip + 1, delimiter, decimal, notes)
+            return _from_rows(source, rows, skip, None, decimal, notes)
+        _refuse("a text file", sheet=sheet)
+        text = sources.Text(data, encoding, notes)
+        delimiter = text.delimiter(delimiter, decimal, skip)
+        return _from_text(source, text, skip, delimiter, decimal, notes)
     except ValueError as error:
         raise ValueError(f"Cannot read {source}: {error}") from None
 
@@ -56,7 +61,7 @@ def read_table(
 def _refuse(kind: str, **options: object) -> None:
     for name, value in options.items():
         if value is not None:
-            raise ValueError(f"it is {kind}, to which {name} does not apply.")
+            raise ValueError(f"it is {kind}, to which `{name}` does not apply.")
 
 
 def _from_array(source: str, data: bytes, skip: int) -> DataTable:
@@ -79,7 +84,7 @@ def _from_array(source: str, data: bytes, skip: int) -> DataTable:
     if any(column.dtype.kind not in "biufUM" or column.ndim != 1 for column in columns):
         raise ValueError(f"it holds values of type {array.dtype}. Save real numbers.")
     columns = [
-        c[skip:].astype(str).astype(_TEXT) if c.dtype.kind in "UM" else np.asarray(c[skip:], float)
+        c[skip:].astype(str).astype(TEXT) if c.dtype.kind in "UM" else np.asarray(c[skip:], float)
         for c in columns
     ]
     names = _names(list(fields or [""] * len(columns)))
@@ -87,34 +92,76 @@ def _from_array(source: str, data: bytes, skip: int) -> DataTable:
     return DataTable(source, names, ("",) * len(names), rows, tuple(notes), bool(fields), columns)
 
 
+def _from_text(
+    source: str,
+    text: sources.Text,
+    skip: int,
+    delimiter: str,
+    decimal: str | None,
+    notes: list[str],
+    in_bulk: bool = True,
+) -> DataTable:
+    """In bulk where the file is long and regular; otherwise row by row."""
+    head = _head(text.rows(delimiter, skip))
+    if in_bulk and len(head) == sources.HEAD_ROWS:
+        layout = find_layout(head, delimiter, skip + 1)
+        lines = itertools.islice(text.lines(), skip + layout.start, None)
+        found = bulk.read_columns(lines, head[layout.start :], layout.width, delimiter, decimal)
+        if found is not None:
+            rows = skip + 1 + layout.start + np.arange(len(found[0]))
+            above = notes + _skipped_above(head, layout, skip)
+            table = _table(source, layout, rows, above, found, delimiter, decimal)
+            again = functools.partial(_from_text, source, text, skip, delimiter, decimal, [], False)
+            return dataclasses.replace(table, _reread=again)
+    return _from_rows(source, text.rows(delimiter, skip), skip, delimiter, decimal, notes)
+
+
 def _from_rows(
     source: str,
     rows: Iterator[list[str]],
-    first_row: int,
+    skip: int,
     delimiter: str | None,
     decimal: str | None,
     notes: list[str],
 ) -> DataTable:
-    head = [[c.strip(_PADDING) for c in row] for row in itertools.islice(rows, sources.HEAD_ROWS)]
-    layout = find_layout(head, delimiter, first_row)
-    above = [first_row + index for index in range(layout.first_header) if any(head[index])]
-    _note_skipped(notes, above, "above the table")
+    head = _head(rows)
+    layout = find_layout(head, delimiter, skip + 1)
     body = itertools.chain(head[layout.start :], rows)
-    grid, numbers, skipped = _gather(body, first_row + layout.start, layout, delimiter)
+    grid, numbers, skipped = _gather(body, skip + 1 + layout.start, layout, delimiter)
     end = len(grid)
     while end > 1 and _is_footer(grid[end - 1].tolist(), grid[0].tolist()):
         end -= 1
-    _note_skipped(notes, [row for row in skipped if row < numbers[end - 1]], "blank or comments")
-    _note_skipped(notes, numbers[end:].tolist(), "text below the table")
+    notes = [
+        *notes,
+        *_skipped_above(head, layout, skip),
+        *_skipped([row for row in skipped if row < numbers[end - 1]], "blank or comments"),
+        *_skipped(numbers[end:].tolist(), "remarks or totals below the table"),
+    ]
+    return _table(source, layout, numbers[:end], notes, list(grid[:end].T), delimiter, decimal)
+
+
+def _head(rows: Iterator[list[str]]) -> list[list[str]]:
+    return [[c.strip(PADDING) for c in row] for row in itertools.islice(rows, sources.HEAD_ROWS)]
+
+
+def _table(
+    source: str,
+    layout: Layout,
+    rows: np.ndarray,
+    notes: list[str],
+    columns: list[np.ndarray],
+    delimiter: str | None,
+    decimal: str | None,
+) -> DataTable:
     names, *other_names = layout.headers or [[""] * layout.width]
     return DataTable(
         source,
         _names(names),
         tuple(layout.units),
-        numbers[:end],
+        rows,
         tuple(notes),
         bool(layout.headers),
-        list(grid[:end].T),
+        columns,
         other_names,
         delimiter,
         decimal,
@@ -131,7 +178,7 @@ def _gather(
         row = row if len(row) == width else _fitted(row, width, delimiter, number)
         # Nearly every row starts with a digit or a sign, and needs no closer look.
         if row[0][:1] not in _NUMBER_STARTS:
-            row = [cell.strip(_PADDING) for cell in row]
+            row = [cell.strip(PADDING) for cell in row]
             if is_comment(row) or not any(row):
                 skipped.append(number)
                 continue
@@ -145,12 +192,12 @@ def _gather(
 
 
 def _packed(block: list[str]) -> np.ndarray:
-    return np.array(list(map(str.strip, block, itertools.repeat(_PADDING))), dtype=_TEXT)
+    return np.array(list(map(str.strip, block, itertools.repeat(PADDING))), dtype=TEXT)
 
 
 def _fitted(row: list[str], width: int, delimiter: str | None, number: int) -> list[str]:
     """A row of another length, padded or cut, if that loses nothing and shifts nothing."""
-    if len(row) > width and not "".join(row[width:]).strip(_PADDING):
+    if len(row) > width and not "".join(row[width:]).strip(PADDING):
         return row[:width]
     if is_comment(row) or not row:
         return [""] * width
@@ -160,12 +207,15 @@ def _fitted(row: list[str], width: int, delimiter: str | None, number: int) -> l
         return row + [""] * (width - len(row))
     raise ValueError(
         f"row {number} has {len(row)} cells where the table has {width}. Mend that row, or set "
-        "skip_rows if the table starts below it."
+        "`skip_rows` if the table starts below it."
     )
 
 
 def _is_footer(row: list[str], first: list[str]) -> bool:
-    """A closing remark such as "End of data" under a column of numbers."""
+    """A row of totals, or a closing remark such as "End of data" under a column of numbers."""
+    label = next(filter(None, row), "")
+    if _SUMMARY.fullmatch(cells.folded(label)):
+        return not _SUMMARY.fullmatch(cells.folded(first[row.index(label)]))
     remark = cells.kind(row[0]) == "text" and not any(row[1:])
     return remark and cells.is_value(first[0]) and not any(c.isdigit() for c in row[0])
 
@@ -174,7 +224,11 @@ def _names(names: list[str]) -> tuple[str, ...]:
     return tuple(" ".join(name.split()) or f"column {n}" for n, name in enumerate(names, 1))
 
 
-def _note_skipped(notes: list[str], rows: list[int], why: str) -> None:
-    if rows:
-        listed = ", ".join(map(str, rows[:5])) + (f" and {len(rows) - 5} more" * (len(rows) > 5))
-        notes.append(f"Skipped {'rows' if len(rows) > 1 else 'row'} {listed} ({why}).")
+def _skipped_above(head: list[list[str]], layout: Layout, skip: int) -> list[str]:
+    rows = [skip + 1 + index for index in range(layout.first_header) if any(head[index])]
+    return _skipped(rows, "above the table")
+
+
+def _skipped(rows: list[int], why: str) -> list[str]:
+    listed = ", ".join(map(str, rows[:5])) + (f" and {len(rows) - 5} more" * (len(rows) > 5))
+    return [f"Skipped {'rows' if len(rows) > 1 else 'row'} {listed} ({why})."] if rows else []

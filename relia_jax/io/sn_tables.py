@@ -7,12 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from relia_jax._core import checks
-from relia_jax.io import outcomes
+from relia_jax.io import columns, outcomes
 from relia_jax.io.cells import folded
-from relia_jax.io.layout import split_unit
-from relia_jax.io.outcomes import Column, listed, words
-from relia_jax.io.reader import read_table
-from relia_jax.io.records import Source
+from relia_jax.io.columns import Column, Source, listed, short_name, words
 from relia_jax.io.table import DataTable
 
 # For each quantity, patterns for a column's name from the most telling to the least.
@@ -22,14 +19,23 @@ _AMPLITUDE = (
     r"stress|spannung|tens\u00e3o|sigma|\u03c3|^s\b|[kmg]pa\b|ksi\b",
     r"load|force|strain|level|range|^ratio\b",
 )
-_OTHER_QUANTITY = re.compile(r"\b(?:mean|min|minimum|static|ultimate|yield|mittel\w*)\b")
+_OTHER_QUANTITY = re.compile(
+    r"\b(?:mean|min|minimum|static|ultimate|yield|uts|residual|concentration|modulus|mittel\w*"
+    r"|temp\w*|freq\w*|diameter|thickness|specimen|id)\b|^(?:s|\u03c3|sigma) ?m(?:in)?$|^[er]$"
+)
+_RATIO = re.compile(r"(?:stress|load|strain|r) ratio|ratio r\b")
+_MAXIMUM = re.compile(r"max|\bpeak\b|\bupper\b|\bober")
 _LOGARITHM = re.compile(r"\b(?:log|ln|lg)(?:10|e)?(?:\b|[ns]\b)")
-_RANGE = re.compile(r"range|\u03b4|delta|schwingbreite")
+_RANGE = re.compile(
+    r"range|\u03b4|\u2206|delta|schwingbreite|double amp|peak (?:to )?(?:peak|valley)|\bpk? ?pk?\b"
+)
+_OTHER_UNITS = "h|hrs?|hours?|min|minutes|s|sec|seconds|days|blocks|time"
 _BEYOND = re.compile(r"^[>\u2265]=? ?| ?\+$")
 _MOST_SPECIMENS = 100_000
+_LONGEST_TEST = 2e11
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class SNTable:
     """An entry for each specimen; life is in cycles. `name` and `unit` are the amplitude's."""
 
@@ -47,11 +53,11 @@ def _title(table: DataTable, column: int) -> str:
 
 
 def _by_name(table: DataTable, free: list[int], patterns: Sequence[str], option: str) -> int | None:
-    names = {column: words(split_unit(table.name(column))[0]) for column in free}
+    names = {column: words(short_name(table, column)) for column in free}
     plain = [
         column
         for column, name in names.items()
-        if not _OTHER_QUANTITY.search(name)
+        if not _RATIO.search(name)
         and not _LOGARITHM.search(name)
         # As in "lstress" beside "stress".
         and not any(re.fullmatch(rf"(?:l|ln|log){re.escape(n)}\d?", name) for n in names.values())
@@ -59,8 +65,8 @@ def _by_name(table: DataTable, free: list[int], patterns: Sequence[str], option:
     for pattern in patterns:
         found = [column for column in plain if re.search(pattern, words(_title(table, column)))]
         if len(found) > 1:
-            raise table.error(
-                f"it could be any of the columns {listed(table, found)}. Set {option}."
+            raise table._error(
+                f"it could be any of the columns {listed(table, found)}. Set `{option}`."
             )
         if found:
             return found[0]
@@ -68,17 +74,15 @@ def _by_name(table: DataTable, free: list[int], patterns: Sequence[str], option:
 
 
 def _find_columns(
-    table: DataTable, amplitude: Column | None, cycles: Column | None, taken: list[int | None]
+    table: DataTable, level: int | None, life: int | None, taken: list[int | None]
 ) -> tuple[int, int]:
-    level, life = (None if column is None else table.find(column) for column in (amplitude, cycles))
-
     def free() -> list[int]:
-        others = outcomes.other_columns(table, [*taken, level, life])
-        return [column for column in others if table.kind(column) == "number"]
+        others = columns.numeric_columns(table, [*taken, level, life])
+        return [n for n in others if not _OTHER_QUANTITY.search(words(short_name(table, n)))]
 
-    life = life or _by_name(table, free(), _LIFE, "cycles")
-    level = level or _by_name(table, free(), _AMPLITUDE, "amplitude")
-    left = free()
+    life = life or _by_name(table, free(), _LIFE, "cycles_column")
+    level = level or _by_name(table, free(), _AMPLITUDE, "amplitude_column")
+    left = [column for column in free() if not columns.is_counter(table, column)]
     if not (level or life) and len(left) == 2:
         # Life varies far more than the amplitude does.
         spreads = [np.ptp(np.log(outcomes.positive_numbers(table, c, "a value"))) for c in left]
@@ -87,41 +91,60 @@ def _find_columns(
     elif bool(level) != bool(life) and len(left) == 1:
         level, life = level or left[0], life or left[0]
     if not (level and life) or level == life:
-        raise table.error(
-            "it is not clear which columns hold the amplitude and the life. Set amplitude and "
-            f"cycles, from {listed(table, outcomes.other_columns(table, []))}."
+        raise table._error(
+            "it is not clear which columns hold the amplitude and the life. Set "
+            "`amplitude_column` and `cycles_column`, from "
+            f"{listed(table, columns.other_columns(table))}."
         )
     for column in (level, life):
-        if _LOGARITHM.search(words(table.name(column))):
-            raise table.error("this is a logarithm. Give the values themselves.", column=column)
+        if _LOGARITHM.search(words(_title(table, column))):
+            raise table._error("this is a logarithm. Give the values themselves.", column=column)
     return level, life
 
 
 def _cycle_unit(table: DataTable, column: int, lives: np.ndarray) -> float:
     title = folded(_title(table, column))
     each = 0.5 if re.search(r"reversals|^2 ?nf?\b", title) else 1.0
-    multiple = outcomes.stated_multiple(_title(table, column))
-    if multiple := multiple or outcomes.stated_multiple(table.unit(column)):
+    multiple = columns.stated_multiple(_title(table, column))
+    multiple = multiple or columns.stated_multiple(table.unit(column))
+    # In "cycles (stopped at 1e7)" the number is not a unit.
+    if multiple and multiple * lives.max() < _LONGEST_TEST:
         return each * multiple
     # Cycles are counted, so small lives with fractions are in some larger unit.
     small = np.median(lives) < 1e4 and np.any(lives % 1)
-    if small or re.search(r"10|\b(?:h|hours?|min|minutes|sec|seconds|blocks)\b", title):
-        raise table.error(
-            "life does not seem to be in single cycles. Set cycle-unit to the cycles in one unit, "
-            "such as 1000 for thousands, or to 1.",
+    if multiple or small or re.search(rf"10|\b(?:{_OTHER_UNITS})\b", title):
+        raise table._error(
+            "life may not be in single cycles. Set `cycle_unit` to the cycles in one unit: "
+            f"{1000 * each:g} for thousands, or {each:g} if the numbers stand as they are.",
             column=column,
         )
     return each
 
 
-def _without_marks(table: DataTable) -> tuple[DataTable, dict[int, np.ndarray]]:
-    """The table with ">1e7" and "1e7+" as plain numbers, and where they stood in each column."""
-    columns, marked = list(table._columns), {}
-    for index, cells in enumerate(columns):
-        if cells.dtype.kind != "f":
-            columns[index] = np.array([_BEYOND.sub("", cell) or cell for cell in cells.tolist()])
-            marked[index + 1] = columns[index] != cells
-    return dataclasses.replace(table, _columns=columns), marked
+def _amplitude_factor(table: DataTable, column: int, scale: float | None) -> tuple[float, str]:
+    """What makes amplitudes of the column, as a number and in words."""
+    title = words(_title(table, column))
+    factor = 1.0 if scale is None else float(checks.positive("scale", scale))
+    if _RANGE.search(title):
+        return factor / 2, f", halved since it holds ranges{',' * (factor != 1)}{_times(factor)}"
+    if scale is None and _MAXIMUM.search(title) and not re.search(_AMPLITUDE[0], title):
+        raise table._error(
+            "this seems to be the maximum of a cycle, not its amplitude. Set `scale` to "
+            "(1 - R) / 2 for a stress ratio R, which is 1 for fully reversed tests.",
+            column=column,
+        )
+    return factor, _times(factor)
+
+
+def _without_marks(table: DataTable) -> DataTable:
+    """The table with ">1e7" and "1e7+" as plain numbers."""
+    plain = [
+        cells
+        if cells.dtype.kind == "f"
+        else np.array([_BEYOND.sub("", cell) or cell for cell in cells.tolist()])
+        for cells in table._columns
+    ]
+    return dataclasses.replace(table, _columns=plain)
 
 
 def _refuse_unmarked_runouts(table: DataTable, lives: np.ndarray) -> None:
@@ -130,83 +153,72 @@ def _refuse_unmarked_runouts(table: DataTable, lives: np.ndarray) -> None:
     stopped = int(np.sum(lives == longest))
     is_round = np.isclose(longest, float(f"{longest:.{min(stopped, 2)}g}"), rtol=1e-12)
     if stopped > 2 or (is_round and (stopped > 1 or longest >= 1e6)):
-        raise table.error(
+        raise table._error(
             f"no column marks run-outs, but {stopped} test(s) end at exactly {longest:,.0f} "
-            f"cycles. If they were stopped unbroken, add --runout-at {longest:.12g} (runout_at= "
-            "in Python); if all failed, --runout-at inf."
+            f"cycles. If they were stopped unbroken, set `runout_at` to {longest:.12g}; if all "
+            "failed, to inf."
         )
 
 
 def read_sn(
     source: Source,
     *,
-    amplitude: Column | None = None,
-    cycles: Column | None = None,
-    runout: Column | None = None,
-    count: Column | None = None,
-    runout_marks: Sequence[str] | None = None,
+    amplitude_column: Column | None = None,
+    cycles_column: Column | None = None,
+    status_column: Column | None = None,
+    count_column: Column | None = None,
+    survivor_mark: outcomes.Marks = None,
     runout_at: float | None = None,
     cycle_unit: float | None = None,
     scale: float | None = None,
 ) -> SNTable:
     """Fatigue tests from a file or a `DataTable`. Each option settles what the file leaves open.
 
-    `amplitude`, `cycles`, `runout` and `count` name columns. `runout_marks` are the cells that mark
-    a run-out, and a test of at least `runout_at` cycles is one too. `cycle_unit` is the cycles in
-    one unit of life. `scale` multiplies the amplitudes; by default a column of ranges is halved.
+    `survivor_mark` is the cell that marks a run-out, or a list of them, and a test of at least
+    `runout_at` cycles is one too. `cycle_unit` is the cycles in one unit of life. `scale`
+    multiplies the amplitudes; a column that is named as ranges is halved as well.
     """
-    table, marked = _without_marks(source if isinstance(source, DataTable) else read_table(source))
-    copies = outcomes.find_count(table, count)
-    chosen = [None if column is None else table.find(column) for column in (amplitude, cycles)]
-    flags = (
-        outcomes.find_outcome(table, [copies, *chosen], "runout")
-        if runout is None
-        else table.find(runout)
-    )
-    level, life = _find_columns(table, amplitude, cycles, [flags, copies])
-    levels = outcomes.positive_numbers(table, level, "an amplitude")
-    lives = outcomes.positive_numbers(table, life, "a life")
-    if cycle_unit is None:
-        cycle_unit = _cycle_unit(table, life, lives)
-    if scale is None:
-        scale = 0.5 if _RANGE.search(folded(table.name(level))) else 1.0
-    levels, lives = (
-        levels * checks.positive("scale", scale),
-        lives * checks.positive("cycle_unit", cycle_unit),
-    )
+    table = columns.as_table(source)
+    plain = _without_marks(table)
+    level, life = (None if c is None else table._find(c) for c in (amplitude_column, cycles_column))
+    copies = outcomes.find_count(plain, count_column, [level, life])
+    status = outcomes.find_status(plain, status_column, [copies, level, life])
+    level, life = _find_columns(plain, level, life, [status, copies])
+    factor, how = _amplitude_factor(table, level, scale)
+    levels = factor * outcomes.positive_numbers(table, level, "an amplitude")
+    lives = outcomes.positive_numbers(plain, life, "a life")
+    cycle_unit = _cycle_unit(table, life, lives) if cycle_unit is None else cycle_unit
+    lives = lives * checks.positive("cycle_unit", cycle_unit)
+    counts, counted = outcomes.read_counts(table, copies)
+    if counts.sum() > _MOST_SPECIMENS:
+        raise table._error(f"{counts.sum():,} specimens are too many to fit.", column=copies)
 
-    whole = marked.get(life, np.zeros(len(table), bool))
-    reasons = ["'>' or '+' beside the life"] if whole.any() else []
-    if flags is not None:
-        marks = [runout_marks] if isinstance(runout_marks, str) else runout_marks
-        found, reason = outcomes.still_whole(table, flags, marks, "runout-mark")
+    whole = plain._column(life) != table._column(life)
+    reasons = ["Took a life with '>' or '+' as a run-out."] if whole.any() else []
+    if status is not None:
+        found, reason = outcomes.still_whole(table, status, survivor_mark, counts)
         whole, reasons = whole | found, [*reasons, reason]
-    elif runout_marks:
-        raise table.error("runout-mark is set, but no column marks run-outs. Set runout to one.")
+    elif survivor_mark:
+        raise table._error("no column marks run-outs, so `survivor_mark` needs `status_column`.")
     if runout_at is not None:
         if not runout_at > 0:
-            raise ValueError(f"runout_at must be a positive number of cycles, not {runout_at}.")
+            raise ValueError(f"`runout_at` must be a positive number of cycles, not {runout_at}.")
         whole = whole | (lives >= runout_at * (1 - 1e-12))
-        reasons.append(f"at least {runout_at:,.0f} cycles")
-    counts = outcomes.counts_in(table, copies)
-    if not 0 < counts.sum() <= _MOST_SPECIMENS:
-        raise table.error(f"the counts add up to {counts.sum():,} specimens.", column=copies)
+        if np.isfinite(runout_at):
+            reasons.append(f"Took a life of at least {runout_at:,.0f} cycles as a run-out.")
     levels, lives, whole = (np.repeat(column, counts) for column in (levels, lives, whole))
-    if not reasons:
+    if not reasons and runout_at is None:
         _refuse_unmarked_runouts(table, lives)
-    notes = [
-        f"Amplitude is column {table.name(level)!r}{_times(scale)}, and life in cycles is column "
-        f"{table.name(life)!r}{_times(cycle_unit)}.",
-        f"Read {len(lives):,} tests with {whole.sum():,} run-out(s) "
-        f"({'; '.join(reasons) or 'no column marks any'}).",
-    ]
-    if counts.max() > 1 or counts.min() < 1:
-        notes.append(f"Column {table.name(copies or 1)!r} gives the specimens in each row.")
-    if unused := outcomes.other_columns(table, [level, life, flags, copies]):
-        notes.append(f"Not used: {listed(table, unused)}.")
-    return SNTable(
-        levels, lives, whole, table.name(level), table.unit(level), (*table.notes, *notes)
+    notes = (
+        *table.notes,
+        f"Amplitude is column {table.name(level)!r}{how}.",
+        f"Life in cycles is column {table.name(life)!r}{_times(cycle_unit)}.",
+        *(reasons or ["No column marks run-outs."]),
+        *counted,
+        f"Read {len(lives):,} tests with {whole.sum():,} run-out(s).",
+        *columns.unused_notes(table, [level, life, status, copies]),
     )
+    return SNTable(levels, lives, whole, short_name(table, level), table.unit(level), notes)
 
 
 def _times(factor: float) -> str:

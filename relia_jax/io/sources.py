@@ -104,7 +104,7 @@ class Text:
         if given is not None:
             given = _DELIMITERS.get(given.lower(), given)
             if len(given) != 1 or given in '"\r\n':
-                raise ValueError("delimiter must be one character, or 'tab' or 'space'.")
+                raise ValueError("`delimiter` must be one character, or 'tab' or 'space'.")
             return given
         head = [
             line.strip(" \n") for line in itertools.islice(self.lines(), skip, skip + HEAD_ROWS)
@@ -155,16 +155,18 @@ def _is_one_column(lines: list[str], decimal: str | None) -> bool:
         return False
     if decimal == "," or any(re.search(r",0\d", line) for line in numbers):
         return True
-    if first:
-        return "," not in lines[first - 1]
     pairs = [re.fullmatch(r"(\d+),\d+", line) for line in numbers]
     counter = [int(pair[1]) for pair in pairs if pair]
     steps = {after - before for before, after in itertools.pairwise(counter)}
-    if len(counter) == len(numbers) > 4 and len(steps) == 1 and min(steps) > 0:
+    counted = len(counter) == len(numbers) > 4 and len(steps) == 1 and min(steps) > 0
+    if (first and "," in lines[first - 1]) or (counted and not first):
         return False
+    # The line above a counter may be a title, and not the name of one column.
+    if first and not counted:
+        return True
     raise ValueError(
         f"{numbers[0]!r} may be one number with a decimal comma, or two columns. "
-        "Set decimal to ',' for the first, or delimiter to ',' for the second."
+        "Set `decimal` to ',' for the first, or `delimiter` to ',' for the second."
     )
 
 
@@ -209,7 +211,9 @@ def workbook_rows(
         raise ValueError(f"it is not a readable workbook ({error}). Export it as CSV.") from None
     filled = [name for name, rows in sheets.items() if any(map(_has_number, rows))] or names[:1]
     if len(filled) > 1:
-        raise ValueError(f"several sheets hold numbers. Set sheet to one of: {', '.join(filled)}.")
+        raise ValueError(
+            f"several sheets hold numbers. Set `sheet` to one of: {', '.join(filled)}."
+        )
     if len(book.sheet_names) > 1:
         notes.append(f"Read the sheet {filled[0]!r}.")
     return [[_cell_text(cell, decimal or ".") for cell in row] for row in sheets[filled[0]]]

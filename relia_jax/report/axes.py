@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# Draws one plot on the axes that it is given, as in `lambda ax: plot_sweep(result, ax=ax)`.
-Plot = Callable[[Any], Any]
+# Draws one plot on the axes that it is given as `ax=`, as does `partial(plot_sweep, result)`.
+Plot = Callable[..., Any]
 _PANEL_INCHES = (6.4, 4.0)
 
 
@@ -40,7 +40,7 @@ def draw(plots: Sequence[Plot]) -> Figure:
     width, height = _PANEL_INCHES
     figure = Figure(figsize=(width, height * len(plots)), layout="constrained")
     for plot, ax in zip(plots, figure.subplots(len(plots), squeeze=False)[:, 0], strict=True):
-        plot(ax)
+        plot(ax=ax)
     return figure
 
 

@@ -26,7 +26,7 @@ def plot_sn_fit(
     *,
     survival: Sequence[float] = (0.95, 0.5, 0.05),
     level: float = LEVEL,
-    design: SNCurve | None = None,
+    design_curve: SNCurve | None = None,
     label: str = "amplitude",
     ax: Axes | None = None,
 ) -> Axes:
@@ -39,9 +39,9 @@ def plot_sn_fit(
         strengths = fit._strengths(lives, share)
         (line,) = ax.plot(lives, np.median(strengths, axis=0), label=f"{100 * share:g}% survive")
         ax.fill_between(lives, *central(strengths, level), color=line.get_color(), alpha=0.2, lw=0)
-    if design is not None:
+    if design_curve is not None:
         ends = np.array([amplitude[~runout].min(), amplitude[~runout].max()])
-        ax.plot(design.life(ends), ends, "--", color="C3", label="design curve")
+        ax.plot(design_curve.life(ends), ends, "--", color="C3", label="design curve")
     ax.plot(cycles[~runout], amplitude[~runout], "o", color="0.15", ms=3.5, label="failure")
     if runout.any():
         ax.plot(cycles[runout], amplitude[runout], ">", color="0.15", mfc="w", label="run-out")

@@ -72,5 +72,4 @@ def plot_trade_off(curve: TradeOff, *, ax: Axes | None = None) -> Axes:
 
 def plots_of(result: DesignResult) -> list[Plot]:
     arrays = [name for name, value in result.design.items() if np.ndim(value) in (1, 2)]
-    plots = [partial(plot_optimization, result), *(partial(plot_design, result, n) for n in arrays)]
-    return [partial(lambda plot, ax: plot(ax=ax), plot) for plot in plots]
+    return [partial(plot_optimization, result), *(partial(plot_design, result, n) for n in arrays)]

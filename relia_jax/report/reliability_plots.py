@@ -111,7 +111,7 @@ def plot_response(result: Any, *, label: str = "response", ax: Axes | None = Non
 def plots_of(result: Any) -> list[Plot]:
     """The plots that suit a reliability result; none for any other."""
     if isinstance(result, SweepResult | SolveResult):
-        return [lambda ax: plot_sweep(result, ax=ax)]
+        return [partial(plot_sweep, result)]
     suitable: list[Any] = []
     if np.isfinite(sum(map(np.sum, getattr(result, "importance", {"": np.nan}).values()))):
         suitable.append(plot_importance)
@@ -121,4 +121,4 @@ def plots_of(result: Any) -> list[Plot]:
         suitable.append(plot_estimates)
     if isinstance(result, FormResult) and result.iterations:
         suitable.append(plot_iterations)
-    return [partial(lambda plot, ax: plot(result, ax=ax), plot) for plot in suitable]
+    return [partial(plot, result) for plot in suitable]

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from relia_jax import fatigue, io, signals
-from relia_jax.io import sources
+from relia_jax.io import bulk, sources
 
 LOAD = [1250.5, -3.25, 40.0, -1999.125, 7.5, 0.75]
 ROWS = [(f"{n / 2:.1f}", repr(value)) for n, value in enumerate(LOAD)]
@@ -19,6 +19,10 @@ def body(separator=",", decimal="."):
 def stamped(layout, start=datetime.datetime(2024, 2, 1, 23, 59, 59)):
     times = (start + datetime.timedelta(seconds=n / 2) for n in range(len(LOAD)))
     return "".join(f"{time:{layout}},{value}\n" for time, value in zip(times, LOAD, strict=True))
+
+
+def timed(step, start=0):
+    return "".join(f"{start + step * n},{value}\n" for n, value in enumerate(LOAD))
 
 
 CLEAN = "time,load\n" + body()
@@ -50,9 +54,16 @@ SAVED_AS = {
     "sep line": "sep=;\ntime;load\n" + body(";"),
     "units": "time,load\ns,kN\n" + body(),
     "rule": "time load\n---- ----\n" + body(" "),
-    "milliseconds": "time [ms],load\n" + "".join(f"{500 * n},{x}\n" for n, x in enumerate(LOAD)),
+    "milliseconds": "time [ms],load\n" + timed(500),
     "comments and blanks": CLEAN.replace("1.0,", "\n# tyre, changed, here\n  \n,\n1.0,"),
     "footer": CLEAN + "End of data\n",
+    "totals": CLEAN + "Mean,5\nMax:,9\n",
+    "unit in the name": "elapsed_ms,load\n" + timed(500),
+    "unit after a letter": "t_min,load\n" + timed(0.5 / 60),
+    "unit for a name": "millis,load\n" + timed(500),
+    "unknown name with a unit": "czas (ms),load\n" + timed(500),
+    "unix milliseconds": "timestamp,load\n" + timed(500, 1_700_000_000_000),
+    "iso in utc": "when,load\n" + stamped("%Y-%m-%dT%H:%M:%S.%fZ"),
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "pandas index": ",time,load\n" + "".join(f"{n},{t},{x}\n" for n, (t, x) in enumerate(ROWS)),
     "time last": "load,time\n" + "".join(f"{x},{t}\n" for t, x in ROWS),
@@ -134,7 +145,11 @@ def test_workbooks_and_arrays(tmp_path):
         (CLEAN.replace("40.0", "4_0"), "row 4.*not a number"),
         ("load\n1\n2\n3\nERROR\n4\n5\n", "row 5.*'ERROR'"),
         (CLEAN + CLEAN, "row 8.*'load' is not a number"),
-        (CLEAN + "Total,5\n", "row 8.*'Total'"),
+        (CLEAN + "Peak,5\n", "row 8.*'Peak'"),
+        ("load\n" + "3\n-2\n" * 9 + "-9999\n4\n", "row 20.*code for a missing"),
+        ("load\n" + "3\n-2\n" * 9 + "9.9E+37\n4\n", "row 20.*code for a missing"),
+        ("time,load\n00:01,5\n00:02,3\n", "hours and minutes, or minutes and seconds"),
+        ("Run A\n0,5\n1,3\n2,7\n3,1\n4,4\n", "decimal comma, or two columns"),
         (CLEAN.replace("1.5,", "0.7,"), "row 5.*backwards"),
         (CLEAN.replace("1.0,40.0\n", ""), "row 4.*gap"),
         (CLEAN.replace("40.0", "40,5"), "row 4 has 3 cells"),
@@ -171,7 +186,7 @@ def test_options_settle_doubts(saved):
         0,
         7,
     ]
-    with pytest.raises(ValueError, match="sheet does not apply"):
+    with pytest.raises(ValueError, match="`sheet` does not apply"):
         io.read_table(path, sheet=1)
 
 
@@ -187,14 +202,35 @@ def test_time_steps(saved):
     assert io.read_history(saved("sample,x\n1,5\n2,3\n3,4\n")).duration is None
 
 
+def test_what_is_not_a_time_gives_no_duration(saved):
+    for name in ("distance", "angle (deg)", "time (years)"):
+        history = io.read_history(saved(f"{name},load\n" + body()))
+        assert (history.values.tolist(), history.duration) == (LOAD, None)
+    assert io.read_history(saved("time,T (Nm)\n" + body())).values.tolist() == LOAD
+    for unit, rate in (("mm:ss", 1), ("hh:mm", 1 / 60)):
+        path = saved(f"time ({unit}),load\n00:59,5\n01:00,3\n")
+        assert io.read_history(path).sample_rate == pytest.approx(rate)
+
+
+def test_a_load_may_reach_a_loggers_code(saved):
+    values = [*range(-900, 900, 100), -999]
+    assert io.read_history(saved("\n".join(map(str, values)))).values.tolist() == values
+
+
+def test_totals_are_not_data(saved):
+    table = io.read_table(saved("id,load\na,1\nb,2\nTotal,3\n"))
+    assert (table.numbers(2).tolist(), "row 4" in table.notes[0]) == ([1, 2], True)
+    assert len(io.read_table(saved("kind,load\nmax,1\nmin,-2\nmax,3\n"))) == 3
+
+
 def test_general_tables(saved):
     text = "Fleet\nUnit,Event,Laps (-),Until\n#1,failed,12,\n\n#2,failed,30,40\nB,survived,n/a,\n"
     table = io.read_table(saved(text))
     assert table.rows.tolist() == [3, 5, 6]
     assert table.notes == ("Skipped row 1 (above the table).", "Skipped row 4 (blank or comments).")
-    assert [table.find(column) for column in ("LAPS", "laps (-)", 3, "3", "col3")] == [3] * 5
+    assert [table._find(column) for column in ("LAPS", "laps (-)", 3, "3", "col3")] == [3] * 5
     assert table.text("unit") == ["#1", "#2", "B"]
-    assert [table.kind(n) for n in (2, 4)] == ["text", "number"]
+    assert [table._kind(n) for n in (2, 4)] == ["text", "number"]
     np.testing.assert_array_equal(table.numbers("until", allow_missing=True), [np.nan, 40, np.nan])
     for column, message in (("Lap", "Did you mean"), (0, "from 1 to 4"), ("event", "row 3")):
         with pytest.raises(ValueError, match=message):
@@ -223,6 +259,56 @@ def test_rows_keep_their_numbers_in_a_long_file(saved):
         io.read_history(saved("time,load\n" + "".join(lines)))
 
 
+def everything_in(path):
+    """All that can be seen of a table, refusals included."""
+
+    def attempt(function, *arguments, **options):
+        try:
+            return function(*arguments, **options)
+        except ValueError as error:
+            return str(error)
+
+    table = attempt(io.read_table, path)
+    if isinstance(table, str):
+        return table
+    each = range(1, len(table.names) + 1)
+    numbers = [attempt(table.numbers, n, allow_missing=a) for n in each for a in (False, True)]
+    return [table.names, table.units, table.notes, table.rows, numbers, list(map(table.text, each))]
+
+
+def test_reading_in_bulk_changes_nothing(saved, monkeypatch):
+    """Small limits make short files long. Each has at most one flaw, below the rows first seen."""
+    monkeypatch.setattr(sources, "HEAD_ROWS", 8)
+    monkeypatch.setattr(bulk, "_BLOCK_CELLS", 9)
+    read_columns, taken = bulk.read_columns, []
+
+    def watched(*arguments):
+        taken.append((found := read_columns(*arguments)) is not None)
+        return found
+
+    rng = np.random.default_rng(0)
+    cells = ["", "nan", "1e999", "1,234", "1.234", "1_0", "x", '"5', '"7"', " 8 ", "#4", "Total"]
+    lines = ["", "  ", "# 1{0}2{0}3", "End", "Mean{0}1{0}2", "1{0}2{0}3{0}4", '"a\nb"{0}1{0}2']
+    for _ in range(400):
+        separator, decimal = rng.choice([",.", ";.", ";,", "\t.", "\t,", " .", " ,"])
+        first = rng.choice(["{}", "2024-01-01T00:00:{:02}", "{}.125"])
+        last = rng.choice(["1", "0.5", "2.500", "ok"])
+        rows = [[first.format(n), f"{n * 1.125:.3f}", last] for n in range(1, 20)]
+        rows = [[cell.replace(".", decimal) for cell in row] for row in rows]
+        place, flaw = rng.choice([9, 11, 12, 18]), rng.integers(3)
+        if flaw == 1:
+            rows[place][rng.integers(3)] = rng.choice(cells)
+        text = [separator.join(row) + separator * (last == "1") for row in [list("abc"), *rows]]
+        if flaw == 2:
+            text.insert(place + 2, rng.choice(lines).format(separator))
+        path = saved("Title\n" + "\n".join(text) + rng.choice(["", "\n", "\n\n"]))
+        monkeypatch.setattr(bulk, "read_columns", watched)
+        quick = everything_in(path)
+        monkeypatch.setattr(bulk, "read_columns", lambda *_: None)
+        np.testing.assert_equal(quick, everything_in(path), err_msg=path.read_text())
+    assert 100 < sum(taken) < 300
+
+
 def test_size_limit(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(sources.SIZE_LIMIT + 1)
@@ -243,11 +329,30 @@ def test_psd_interpolation_and_faults(saved):
     for text, message in (
         ("f,psd\n1,0.5\n2,-0.5\n", "row 3.*negative"),
         ("f,psd\n2,0.5\n1,0.5\n", "row 3.*Sort"),
-        ("omega (rad/s),psd\n1,0.5\n2,0.5\n", "we need Hz"),
-        ("f,level [dB]\n1,0.5\n2,0.5\n", "we need Hz"),
+        ("omega (rad/s),psd\n1,0.5\n2,0.5\n", "must be in Hz"),
+        ("f (1/min),psd\n1,0.5\n2,0.5\n", "must be in Hz"),
+        ("freq_MHz,psd\n1,0.5\n2,0.5\n", "must be in Hz"),
+        ("time,load\n1,0.5\n2,0.5\n", "does not hold frequencies"),
+        ("sample,load\n1,0.5\n2,0.5\n", "does not hold frequencies"),
+        ("f,level [dB]\n1,0.5\n2,0.5\n", "unit.2 per Hz"),
+        ("f,ASD (g/rtHz)\n1,0.5\n2,0.5\n", "unit.2 per Hz"),
+        ("f,two-sided PSD\n1,0.5\n2,0.5\n", "one-sided"),
+        ("f,amplitude (g)\n1,0.5\n2,0.5\n", "not the unit of a density"),
     ):
         with pytest.raises(ValueError, match=message):
             io.read_psd(saved(text))
+
+
+@pytest.mark.parametrize(
+    "heading", ["g2/Hz", "x (MPa\u00b2/Hz)", "x (m^2 s)", "PSD (g)", "gradient"]
+)
+def test_headings_of_a_density(saved, heading):
+    assert io.read_psd(saved(f"f (Hz),{heading}\n1,0.5\n2,0.25\n")).density.tolist() == [0.5, 0.25]
+
+
+def test_a_channel_has_the_frequencies_beside_it(saved):
+    path = saved("f (Hz),x,f (Hz),y\n1,0.5,10,0.1\n2,0.5,20,0.2\n")
+    assert [io.read_psd(path, name).frequency.tolist() for name in "xy"] == [[1, 2], [10, 20]]
 
 
 def test_public_files(shared):
