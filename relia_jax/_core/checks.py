@@ -73,6 +73,8 @@ def probability(name: str, value: Any) -> Any:
 
 def count(name: str, value: Any, minimum: int = 1) -> int:
     """A whole number; `1e6` counts as one."""
+    if type(value) is int and value >= minimum:
+        return value
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a whole number, not {value!r:.60}.")
     if not float(value).is_integer() or float(value) < minimum:

@@ -2,7 +2,6 @@
 
 import os
 from collections import Counter
-from functools import cache
 from typing import Any, NamedTuple
 
 import jax
@@ -50,14 +49,3 @@ def batch_limits() -> BatchLimits:
         return BatchLimits(2**19, 4096, 64)
     memory = min((d.memory_stats() or {}).get("bytes_limit", _ASSUMED_MEMORY) for d in found)
     return BatchLimits(memory // (8 * _LIVE_ARRAYS), 2**22, 2**22)
-
-
-@cache
-def wide_vectors() -> dict[str, Any] | None:
-    """Compiler options that let a CPU use 512-bit vectors, where this XLA knows of them."""
-    options = {"xla_cpu_prefer_vector_width": 512}
-    try:
-        jax.jit(abs, compiler_options=options)(1.0)
-    except jax.errors.JaxRuntimeError:
-        return None
-    return options

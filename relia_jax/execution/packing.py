@@ -2,6 +2,8 @@
 microseconds, which adds up to more than a whole FORM solve."""
 
 import math
+from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import Any
 
 import jax
@@ -15,22 +17,35 @@ class _Form:
     """The structure, shapes and types of a pytree, with its hash kept for quick dispatch."""
 
     def __init__(self, tree: Any, leaves: list[Any]) -> None:
-        self.key = tree, tuple((np.shape(leaf), jnp.result_type(leaf)) for leaf in leaves)
-        self.hash = hash(self.key)
+        self.tree = tree
+        self.kinds = tuple((np.shape(leaf), jnp.result_type(leaf)) for leaf in leaves)
+        self.hash = hash((tree, self.kinds))
+        ends = accumulate(math.prod(shape) for shape, _ in self.kinds)
+        self.places = [
+            slice(end - math.prod(shape), end) if shape else end - 1
+            for end, (shape, _) in zip(ends, self.kinds, strict=True)
+        ]
+        # The leaves that a slice of one vector of floats does not give as they were.
+        self.reshaped = [
+            i
+            for i, (shape, dtype) in enumerate(self.kinds)
+            if len(shape) > 1 or dtype != np.float64
+        ]
 
     def __hash__(self) -> int:
         return self.hash
 
     def __eq__(self, other: object) -> bool:
-        return self is other or (isinstance(other, _Form) and self.key == other.key)
+        return isinstance(other, _Form) and (self.tree, self.kinds) == (other.tree, other.kinds)
 
 
-@jax.tree_util.register_pytree_node_class
+@jax.tree_util.register_dataclass
+@dataclass(eq=False)
 class Packed:
     """A pytree of floats and small whole numbers. `vmap` may add leading axes to `vector`."""
 
-    def __init__(self, form: _Form, vector: Any) -> None:
-        self.form, self.vector = form, vector
+    form: _Form = field(metadata={"static": True})
+    vector: Any
 
     @classmethod
     def of(cls, value: Any) -> "Packed":
@@ -41,20 +56,12 @@ class Packed:
 
     def unpack(self) -> Any:
         """The pytree, with NumPy scalars and arrays unless it is being traced."""
-        (tree, kinds), leaves, start = self.form.key, [], 0
-        vector = self.vector
-        if not isinstance(vector, jax.core.Tracer):
+        form, vector = self.form, self.vector
+        if type(vector) is not np.ndarray and not isinstance(vector, jax.core.Tracer):
             vector = np.asarray(vector)
-        for shape, dtype in kinds:
-            end = start + math.prod(shape)
-            part = vector[..., start:end].reshape(vector.shape[:-1] + shape)
-            leaves.append((part if dtype == part.dtype else part.astype(dtype))[()])
-            start = end
-        return jax.tree.unflatten(tree, leaves)
-
-    def tree_flatten(self) -> tuple[tuple[Any], _Form]:
-        return (self.vector,), self.form
-
-    @classmethod
-    def tree_unflatten(cls, form: _Form, leaves: Any) -> "Packed":
-        return cls(form, leaves[0])
+        lanes = vector.shape[:-1]
+        leaves = [vector[..., place] if lanes else vector[place] for place in form.places]
+        for index in form.reshaped:
+            shape, dtype = form.kinds[index]
+            leaves[index] = leaves[index].reshape(lanes + shape).astype(dtype, copy=False)
+        return form.tree.unflatten(leaves)

@@ -130,7 +130,7 @@ def _importance(case: Investigation, form: FormResult | None) -> dict[str, Any]:
     if form is not None and _explains(form, case.answer.tally.pf):
         return form.importance
     shares = _sampled_shares(case.answer.tally, case.problem.dimension)
-    return case.problem._by_input(shares, np.sum)
+    return case.problem._by_input(shares, pooled=True)
 
 
 def _steps(case: Investigation) -> list[Step]:
@@ -202,7 +202,9 @@ def _from_surrogate(learner: Learner) -> AnalysisResult:
         **{field.name: getattr(found, field.name) for field in fields(found)},
         form=None,
         form_pf=np.float64(np.nan),
-        importance=problem._by_input(_sampled_shares(learner.tally, problem.dimension), np.sum),
+        importance=problem._by_input(
+            _sampled_shares(learner.tally, problem.dimension), pooled=True
+        ),
         _proposal=learner.proposal,
         steps=(step,),
     )

@@ -154,7 +154,7 @@ class FormResult(ReliabilityResult):
     @property
     def importance(self) -> dict[str, Any]:
         """The squared direction cosines, which add up to 1."""
-        return self.problem._by_input(self._part(1) ** 2, lambda terms: terms.sum(-1))
+        return self.problem._by_input(self._part(1) ** 2, pooled=True)
 
     @cached_property
     def sensitivity(self) -> dict[str, Any]:
@@ -258,12 +258,11 @@ def starting_points(problem: Problem, starts: int | None, start: Any, seed: Any)
 
 def form_from(problem: Problem, points: Any, max_iterations: int = MAX_ITERATIONS) -> FormResult:
     packed = _solve_packed(problem._for_dispatch, points, max_iterations)
-    packed.vector = host_value(packed.vector)
-    pf, beta, status = packed.vector[:3]
+    vector = packed.vector = host_value(packed.vector)
     return FormResult(
-        pf=pf,
-        beta=beta,
-        status=status.astype(np.int64),
+        pf=vector[0],
+        beta=vector[1],
+        status=vector[2].astype(np.int64),
         problem=problem,
         _packed=packed,
         _max_iterations=max_iterations,

@@ -52,7 +52,7 @@ class FosmResult(ReliabilityResult):
 
     @property
     def importance(self) -> dict[str, Any]:
-        return self.problem._by_input(self._shares, lambda terms: terms.sum(-1))
+        return self.problem._by_input(self._shares, pooled=True)
 
     def tables(self) -> list[Table]:
         return [

@@ -5,10 +5,7 @@ noise. Nothing is compiled: the number of points changes at every step.
 """
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,21 +17,6 @@ _USUAL_LENGTH, _LENGTH_SPREAD = 4.0, 1.5
 # A margin that spans decades is modelled as asinh(margin / knee), which keeps its sign.
 _KNEES = (100.0, 1.0, 0.05)
 _ROWS_AT_ONCE = 1024
-
-
-@cache
-def _thread_pools() -> Any:
-    import scipy.optimize  # noqa: F401  (it loads a BLAS of its own)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """On matrices this small BLAS's threads only wait for each other, and change the last bits."""
-    with _thread_pools().limit(limits=1, user_api="blas"):
-        yield
 
 
 def squared_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:

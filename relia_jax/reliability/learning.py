@@ -15,8 +15,9 @@ from relia_jax._core import checks
 from relia_jax._core.result import Table
 from relia_jax.execution.chunks import progress_bar
 from relia_jax.execution.streams import host_generator, stream_of
+from relia_jax.execution.threads import one_blas_thread
 from relia_jax.reliability import mixture, sampling
-from relia_jax.reliability.kriging import one_thread, squared_distances
+from relia_jax.reliability.kriging import squared_distances
 from relia_jax.reliability.mixture import Cloud, Mixture
 from relia_jax.reliability.problem import Problem
 from relia_jax.reliability.results import Status, beta_of, flag
@@ -132,7 +133,7 @@ class Learner:
         u = means[part] + stds[part] * self.generator.standard_normal((_SAMPLES, means.shape[1]))
         return _Survey(Cloud(u, self.proposal.log_ratio(u)), self.surrogate.opinion(u))
 
-    @one_thread()
+    @one_blas_thread()
     def _adapted_survey(self) -> _Survey:
         """Samples from a proposal that has been moved to wherever failure is plausible."""
         for _ in range(4):
@@ -206,7 +207,7 @@ class Learner:
         self.tally = self.tally.merged(part)
         return survey.bounds()
 
-    @one_thread()
+    @one_blas_thread()
     def conclude(self) -> LearningResult:
         """Sample the surrogate afresh, until the error of that is a small part of the precision."""
         self.tally, parts, calls = Tally(), [], len(self.surrogate.u)

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from relia_jax.execution.streams import fork, normals, uniforms
+from relia_jax.execution.threads import chunk_jit, one_blas_thread
 from relia_jax.reliability.problem import Problem
 from relia_jax.reliability.tally import Tally, margins_at, weigh
 
@@ -25,6 +26,7 @@ class Mixture(NamedTuple):
     means: Any
     stds: Any
 
+    @one_blas_thread()
     def log_ratio(self, u: Any, library: Any = np) -> Any:
         """The log of the standard normal density over this one: a sample's importance weight."""
         precisions = 1 / self.stds**2
@@ -67,7 +69,7 @@ class Batch(NamedTuple):
     log_weight: Any
 
 
-@partial(jax.jit, static_argnames="size")
+@partial(chunk_jit, static="size")
 def _propose(mixture: Mixture, stream: Array, first: Any, size: int) -> Array:
     chance = uniforms(fork(stream, 1), first + jnp.arange(size))
     bounds = jnp.cumsum(mixture.weights)
@@ -76,7 +78,7 @@ def _propose(mixture: Mixture, stream: Array, first: Any, size: int) -> Array:
     return mixture.means[component] + mixture.stds[component] * noise
 
 
-@jax.jit
+@chunk_jit
 def _judge(problem: Problem, mixture: Mixture, u: Array) -> Batch:
     margin, modes = margins_at(problem, u)
     log_weight = mixture.log_ratio(u, jnp)
@@ -184,6 +186,7 @@ def _components(cloud: Cloud, members: np.ndarray) -> Mixture:
     return blend((1, close), (1, wide))
 
 
+@one_blas_thread()
 def fit(
     cloud: Cloud, anchors: Mixture | None, generator: np.random.Generator
 ) -> tuple[Mixture, float]:

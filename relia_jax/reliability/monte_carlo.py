@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import jax
@@ -12,8 +12,8 @@ import numpy as np
 from jax import Array
 
 from relia_jax._core import checks
-from relia_jax.execution.devices import wide_vectors
 from relia_jax.execution.streams import fork, normal_quantile, normals, stream_of
+from relia_jax.execution.threads import chunk_jit
 from relia_jax.reliability import sampling
 from relia_jax.reliability.problem import Problem, require_problem
 from relia_jax.reliability.results import beta_of
@@ -57,21 +57,16 @@ def count_failures(problem: Problem, stream: Array, first: Any, samples: Any, bl
     def draw(index: Any) -> Array:
         return normals(stream, first + index * block, block, problem.dimension).T
 
-    def add_block(index: Array, carried: tuple[Array, Array]) -> tuple[Array, Array]:
-        # Each block is drawn a trip ahead. Fused with the limit state, it would not vectorise.
-        u, total = carried
-        wanted = index * block + jnp.arange(block) < samples
-        return draw(index + 1), total + _counts(problem, u.T, wanted)
+    def add_block(index: Array, total: Array) -> Array:
+        # A branch that is always taken. Fused with the limit state, drawing would not vectorise.
+        u = jax.lax.cond(index >= 0, draw, lambda _: jnp.zeros((problem.dimension, block)), index)
+        return total + _counts(problem, u.T, index * block + jnp.arange(block) < samples)
 
     nothing = jnp.zeros(2 + 2 * len(problem.modes), jnp.int64)
-    return jax.lax.fori_loop(0, -(-samples // block), add_block, (draw(0), nothing))[1]
+    return jax.lax.fori_loop(0, -(-samples // block), add_block, nothing)
 
 
-@cache
-def _compiled_count() -> Any:
-    return jax.jit(count_failures, static_argnames="block", compiler_options=wide_vectors())
-
-
+_count_chunk = chunk_jit(count_failures, "block")
 _count_at = jax.jit(_counts)
 
 
@@ -81,7 +76,7 @@ def _as_sums(counts: np.ndarray) -> Sums:
 
 
 def _random_chunk(problem: Problem, stream: Any, block: int, span: tuple[int, int]) -> Tally:
-    counts = np.asarray(_compiled_count()(problem, stream, *span, block=block))
+    counts = np.asarray(_count_chunk(problem, stream, *span, block=block))
     return Tally(span[1], span[1], counts[0], 0.0, _as_sums(counts), counts[0], 1.0)
 
 

@@ -160,12 +160,12 @@ class Problem:
             return {}
         return dict(zip(correlation.pairs, self._numbers.pearson, strict=True))
 
-    @property
+    @cached_property
     def dimension(self) -> int:
         """The number of standard normal variables."""
         return sum(self._layout.sizes)
 
-    @property
+    @cached_property
     def modes(self) -> tuple[str, ...]:
         """The names of a system's failure modes; empty for a single limit state."""
         return self._layout.function.mode_names
@@ -270,17 +270,30 @@ class Problem:
             lambda cholesky, part: solve_triangular(cholesky, part, trans=1, lower=True), direction
         )
 
-    def _by_input(self, vector: Any, pool: Callable[[Any], Any] | None = None) -> dict[str, Any]:
-        """`vector` split by name. `pool` makes one number of the terms of a field."""
-        shapes, parts = self._layout.function.shapes, {}
-        for name, where in self._slices.items():
-            if not isinstance(self.inputs[name], Distribution):
-                parts[name] = vector[..., where] if pool is None else pool(vector[..., where])
-            elif shape := shapes[name].shape:
-                parts[name] = vector[..., where].reshape(vector.shape[:-1] + shape)
+    def _by_input(self, vector: Any, pooled: bool = False) -> dict[str, Any]:
+        """`vector` split by name. If `pooled`, the terms of a field are added up."""
+        lanes, parts = vector.shape[:-1], {}
+        for name, where, shape in self._places:
+            if shape == ():
+                parts[name] = vector[..., where.start] if lanes else vector[where.start]
+            elif shape is None:
+                parts[name] = vector[..., where].sum(-1) if pooled else vector[..., where]
             else:
-                parts[name] = vector[..., where.start][()]
+                parts[name] = vector[..., where].reshape(lanes + shape)
         return parts
+
+    @cached_property
+    def _places(self) -> list[tuple[str, slice, tuple[int, ...] | None]]:
+        """Each random input's name, its variables, and its shape if it is a distribution."""
+        shapes = self._layout.function.shapes
+        return [
+            (
+                name,
+                where,
+                shapes[name].shape if isinstance(self.inputs[name], Distribution) else None,
+            )
+            for name, where in self._slices.items()
+        ]
 
     def values_at(self, u: ArrayLike) -> dict[str, Any]:
         """Every input's value at one point of independent standard normal space."""
@@ -317,9 +330,9 @@ class Problem:
     def _mode_margins_at(self, u: ArrayLike) -> Array:
         return self._mode_margins(self.values_at(u))
 
-    @property
+    @cached_property
     def _externals(self) -> tuple[External, ...]:
-        return self._static[0].function.externals
+        return self._layout.function.externals
 
     @property
     def _step(self) -> float:

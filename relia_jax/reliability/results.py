@@ -209,10 +209,12 @@ class ReliabilityResult(Result):
 
     @property
     def warnings(self) -> list[str]:
+        if isinstance(self.status, np.integer) and not self.status:
+            return []
         if checks.is_traced(self.status):
             raise TypeError("Warnings are text, so under jit or vmap read .status instead.")
         codes, found = np.asarray(self.status), []
-        for status in Status if codes.any() else ():
+        for status in Status:
             hits = np.count_nonzero(codes & int(status))
             if hits and codes.ndim:
                 found.append(f"In {hits} of {codes.size} cases: {_WARNINGS[status]}")

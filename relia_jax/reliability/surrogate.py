@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from relia_jax.execution.chunks import run_chunks
+from relia_jax.execution.threads import one_blas_thread
 from relia_jax.reliability import kriging
 from relia_jax.reliability.problem import Problem
 from relia_jax.reliability.systems import Gate
@@ -41,6 +42,8 @@ class Surrogate:
     """A small system has a process for each mode; a large one has one for the whole."""
 
     def __init__(self, problem: Problem, executor: Executor | None) -> None:
+        import scipy.linalg  # noqa: F401  (so that `one_blas_thread` finds its BLAS)
+
         self._executor = executor
         self.problem, self._gate = problem, problem._gate
         if self._gate is not None and not problem._whole_system:
@@ -78,7 +81,7 @@ class Surrogate:
         self.u, self._margins = np.vstack([self.u, points]), np.vstack([self._margins, margins])
         self._fit()
 
-    @kriging.one_thread()
+    @one_blas_thread()
     def _fit(self) -> None:
         targets = self._targets()
         self.defined = ~np.isnan(targets).any(1)
@@ -99,7 +102,7 @@ class Surrogate:
     def _system(self, columns: np.ndarray) -> np.ndarray:
         return self._whole(columns) if self.by_mode else columns[:, 0]
 
-    @kriging.one_thread()
+    @one_blas_thread()
     def opinion(self, points: np.ndarray) -> Opinion:
         """A point whose nearest call was undefined is taken to be undefined, and so to fail."""
         modes = np.column_stack([process.index(points) for process in self.processes])
@@ -112,7 +115,7 @@ class Surrogate:
             defined = _UNDEFINED_SHARPNESS * (bad - good) / (bad + good + 1e-300)
         return Opinion(np.minimum(self._system(modes), defined), modes, defined)
 
-    @kriging.one_thread()
+    @one_blas_thread()
     def most_telling(self, doubtful: np.ndarray, count: int) -> np.ndarray:
         """Those of `doubtful` whose margins would say most about all of the others."""
         opinion = self.opinion(doubtful)
