@@ -5,23 +5,14 @@ python benchmarks/design.py [speed | robustness | gradient | plate_design]
 
 import dataclasses
 import sys
-import time
 
 import jax
 import numpy as np
 from design_problems import CASES, arguments, stated_start
+from timing import best_time
 
 import relia_jax as rj
 from relia_jax import design
-
-
-def best_time(work, repeats):
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
-    return min(times), result
 
 
 def peer(case):

@@ -11,9 +11,9 @@ import typer
 from relia_jax import design
 from relia_jax._core import checks
 from relia_jax.cli.model_files import SetOption, load_model, parse_settings, users_code
-from relia_jax.cli.output import JsonFlag, PlotOption, ReportOption, SeedOption, deliver, tell
+from relia_jax.cli.output import JsonFlag, PlotOption, ReportOption, deliver, tell
 from relia_jax.design.descent import Iteration
-from relia_jax.design.model import problems_of
+from relia_jax.design.tracing import problems_of
 from relia_jax.reliability.problem import Problem
 from relia_jax.report.design_plots import plots_of
 
@@ -119,7 +119,7 @@ def optimize(
     max_evaluations: Annotated[
         float | None, typer.Option(metavar="N", help="The budget of each check.")
     ] = None,
-    seed: SeedOption = 0,
+    seed: Annotated[int | None, typer.Option(help="Of the check; 0 by default.")] = None,
     as_json: JsonFlag = False,
     plot: PlotOption = None,
     report: ReportOption = None,
@@ -143,7 +143,7 @@ def optimize(
     if beta is not None or pf is not None:
         stated |= {"target_beta": None, "target_pf": None}
     if check is False:
-        stated |= {"correct": None, "precision": None, "max_evaluations": None}
+        stated |= dict.fromkeys(["correct", "precision", "max_evaluations", "executor"])
     stated |= {key: _guarded(model, stated.get(key)) for key in ("cost", "family", "constraints")}
     options = {"progress": _show, **stated, **{k: v for k, v in given.items() if v is not None}}
     options["bounds"] = _with_bounds(stated["bounds"], parse_settings(bounds, "--bounds"))
@@ -165,6 +165,6 @@ def optimize(
         plots=plots_of(result),
         plot=plot,
         report=report,
-        seed=seed,
+        seed=options.get("seed", 0),
         trustworthy=result._sound,
     )

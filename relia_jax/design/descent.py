@@ -1,7 +1,7 @@
 """The walk to the optimum: trust-region steps on an augmented Lagrangian.
 
-The objective and each constraint are divided by the length of their gradient in the unit box, so
-the settings here suit any units.
+The objective and each constraint are divided by the length of their gradient on the variables'
+scale, so the settings here suit any units.
 """
 
 import math
@@ -13,7 +13,7 @@ import numpy as np
 from relia_jax.design.goal import Goal
 from relia_jax.design.model import Model
 from relia_jax.design.points import Planes
-from relia_jax.design.space import DesignSpace
+from relia_jax.design.space import DesignSpace, Scale
 from relia_jax.design.step import Lagrangian, LocalModel, best_step
 
 _FIRST_RADIUS = 0.3
@@ -25,6 +25,7 @@ _CRAWLING_STEPS, _CRAWLING_RADIUS = 25, 1e-3
 _TARGET_CAP, _CONSTRAINT_CAP = 1e3, 1e6
 _SAME_DIRECTION = 0.95
 _TIGHT, _LOOSE = 1e-6, 0.1
+_SHORT_STEP = 0.05
 
 OPTIMAL, INFEASIBLE, STALLED, OUT_OF_ITERATIONS = "optimal", "infeasible", "stalled", "iterations"
 
@@ -41,7 +42,7 @@ class Iteration(NamedTuple):
 class Point(NamedTuple):
     """A design as analysed. In `numbers` and `rows`, each value is followed by its gradient."""
 
-    position: np.ndarray
+    values: np.ndarray
     numbers: np.ndarray  # the cost, then the deterministic constraints
     rows: np.ndarray  # the searches' indices
     planes: Planes
@@ -106,6 +107,21 @@ def _in_units_of(base: Point, trial: Point, goal: Goal) -> np.ndarray:
     return rows
 
 
+def _dead_end(goal: Goal, base: Point, trial: Point) -> bool:
+    """Whether the trial misses a target and has no slope to lead back, as at a size of zero."""
+    missed = trial.rows[:, 0] < np.maximum(goal.levels, 0)[goal.owners]
+    before, after = (np.abs(point.rows[:, 1:]).max(1) for point in (base, trial))
+    return bool((missed & (after < 1e-6 * before)).any())
+
+
+def _effects(here: Point, now: _Standing) -> np.ndarray:
+    """Of a step in each variable: on its share of the objective, or on an index in tens."""
+    by_cost = np.abs(here.numbers[0, 1:])
+    by_index = np.abs(here.rows[:, 1:]) / np.maximum(np.abs(here.rows[:, :1]), 10)
+    share = (abs(now.objective) + 1e-150) / (int(np.count_nonzero(by_cost)) or 1)
+    return np.maximum(by_cost / share, by_index.max(0))
+
+
 def _updated(curvature: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
     """BFGS. Too high an estimate is first scaled down as a whole."""
     pushed = curvature @ step
@@ -119,10 +135,10 @@ def _updated(curvature: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.
     return kept + change[:, None] * change / seen
 
 
-def _possible_gain(position: np.ndarray, pull: np.ndarray) -> float:
+def _possible_gain(room: np.ndarray, pull: np.ndarray) -> float:
     """The fall in the Lagrangian that its gradient `pull` promises, at a mild curvature."""
-    stiffness = _MILD_CURVATURE / math.sqrt(len(position))
-    move = (-pull / stiffness).clip(-position, 1 - position)
+    stiffness = _MILD_CURVATURE / math.sqrt(len(pull))
+    move = (-pull / stiffness).clip(*room)
     return -move @ (pull + stiffness / 2 * move)
 
 
@@ -148,39 +164,38 @@ class Descent:
         self._identity = np.eye(len(space.start))
         self.forget()
 
-    def forget(self) -> None:
+    def forget(self, scale: Scale | None = None) -> None:
+        self._scale = scale or self.space.scale
         self._curvature = _MILD_CURVATURE * self._identity / math.sqrt(len(self._identity))
         self._multipliers = np.zeros(len(self._caps))
         self._radius, self._penalty, self._bend = _FIRST_RADIUS, _LEAST_PENALTY, 0.0
 
     def analyse(
-        self, position: np.ndarray, searches: np.ndarray, starts: np.ndarray, tolerance: float
+        self, values: np.ndarray, searches: np.ndarray, starts: np.ndarray, tolerance: float
     ) -> Point:
         """`searches` is as from `Goal.searches`."""
-        values = self.space.values(position)
         numbers, planes = self.model.analyse(values, searches, starts, tolerance)
-        stretch = self.space.stretch(values)
+        stretch = self._scale.stretch(values)
         numbers[:, 1:] *= stretch
         rows = np.concatenate([planes.beta[:, None], planes.beta_gradient * stretch], axis=1)
         self.evaluations += int(planes.evaluations.sum())
-        return Point(position, numbers, rows, planes, tolerance)
+        return Point(values, numbers, rows, planes, tolerance)
 
     def _record(self, here: Point, now: _Standing) -> None:
         shortfall = max(0.0, -now.constraints[self._is_target].min())
         self.history.append((now.objective, shortfall))
         if self.progress is not None:
-            design = self.space.design(here.position)
+            design = self.space.by_name(here.values)
             self.progress(Iteration(len(self.history) - 1, now.objective, shortfall, design))
 
     def _trial(self, goal: Goal, here: Point, step: np.ndarray, tolerance: float) -> Point:
         """Each search starts where its index is expected to be."""
-        planes, position = here.planes, here.position + step
-        position = np.where(position < 1e-12, 0.0, np.where(position > 1 - 1e-12, 1.0, position))
+        planes, values = here.planes, self._scale.moved(here.values, step)
         shift = goal.held(planes.beta + here.rows[:, 1:] @ step) - goal.held(planes.beta)
         # Searches that share a limit state start farther out, where their own branch of it rules.
         shift += np.minimum(2 * np.abs(shift), 2) * (np.bincount(goal.rows)[goal.rows] > 1)
         starts = planes.next_point + shift[:, None] * planes.alpha
-        return self.analyse(position, goal.searches, starts, tolerance)
+        return self.analyse(values, goal.searches, starts, tolerance)
 
     def _plan(self, goal: Goal, here: Point, now: _Standing) -> _Plan:
         # Where the cost has a minimum of its own, its curvature gives the scale.
@@ -190,13 +205,13 @@ class Descent:
         by_constraint = np.zeros((6, len(scales)))
         by_constraint[:2, :problems] = goal.levels, goal.sharpness
         by_constraint[2:5], by_constraint[5] = (scales, *lagrangian[:2]), self._penalty
-        room = np.array([-here.position, 1 - here.position]).clip(-self._radius, self._radius)
+        room = self._scale.room(here.values)
         # Blank rows keep the compiled size when a search is added.
         blank = np.zeros((-len(here.rows) % len(self.model.owners), here.rows.shape[1]))
         local = LocalModel(
             self._curvature + 1e-5 * self._identity,
             np.concatenate([here.rows, blank, here.numbers[1:]]),
-            np.array([now.gradient / size, *room]),
+            np.array([now.gradient / size, *room.clip(-self._radius, self._radius)]),
             by_constraint,
             np.concatenate([goal.members, np.zeros((problems, len(blank)), bool)], axis=1),
         )
@@ -210,7 +225,7 @@ class Descent:
         ahead[:problems] = indices - goal.levels
         forces = lagrangian.forces(ahead / scales)
         prices = forces / scales
-        gain = _possible_gain(here.position, now.gradient / size - prices @ slopes)
+        gain = _possible_gain(room, now.gradient / size - prices @ slopes)
         gain += np.abs(ahead - slopes @ step) @ (prices * (forces < self._caps))
         row_prices = np.concatenate([prices[:problems] @ weights, prices[problems:]])
         return _Plan(step, answer[-1], gain, size, scales, lagrangian, forces, row_prices)
@@ -255,7 +270,7 @@ class Descent:
             turn = (then.gradient - now.gradient) / plan.size
             turns = np.concatenate([rows - here.rows, (trial.numbers - here.numbers)[1:]])[:, 1:]
             self._curvature = _updated(self._curvature, step, turn - plan.row_prices @ turns)
-            short = np.abs(step).max() < 0.05
+            short = np.abs(step).max() < _SHORT_STEP
             self._bend = plan.size * math.sqrt(turn @ turn / (step @ step)) if short else 0.0
         return quality
 
@@ -272,7 +287,7 @@ class Descent:
         if not len(slid):
             return None
         starts = trial.planes.next_point[slid]
-        again = self.analyse(here.position, goal.searches[slid], starts, here.tolerance)
+        again = self.analyse(here.values, goal.searches[slid], starts, here.tolerance)
         rivals = np.minimum(here.planes.beta, np.maximum(goal.levels[goal.owners], 3) + 2)[slid]
         nearer = again.planes.beta < rivals - 0.05
         if not (again.defined and nearer.any()):
@@ -298,7 +313,8 @@ class Descent:
         nearer = self._with_nearer_points(goal, here, trial, plan.step)
         if nearer is not None:
             return nearer
-        quality = self._learn(goal, here, now, plan, trial) if trial.defined else -1.0
+        usable = trial.defined and not _dead_end(goal, here, trial)
+        quality = self._learn(goal, here, now, plan, trial) if usable else -1.0
         if not quality > 0.25:
             self._radius = 0.4 * (length or self._radius)
         elif quality > 0.7 and hemmed:
@@ -321,6 +337,14 @@ class Descent:
             plan = self._plan(goal, here, now)
             crawled = crawled + 1 if self._radius < _CRAWLING_RADIUS or not plan.step.any() else 0
             ending = self._ending(goal, here, now, plan, crawled > _CRAWLING_STEPS)
+            # Very short steps and very long ones are the signs of a poor scale.
+            suspect = ending is not None or not _SHORT_STEP < np.abs(plan.step).max() < 0.9
+            if suspect and len(self.history) <= self.max_iterations:
+                scale = self._scale.suited(here.values, _effects(here, now))
+                if scale is not None:
+                    self.forget(scale)
+                    here = self._trial(goal, here, 0 * plan.step, here.tolerance)
+                    continue
             if ending is not None:
                 return ending
             goal, here = self._advance(goal, here, now, plan)

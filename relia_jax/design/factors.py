@@ -37,14 +37,22 @@ class PartialFactors(Result):
 
     @property
     def warnings(self) -> list[str]:
-        void = [name for name, factor in self.factors.items() if np.isnan(factor).any()]
-        if not (void and self.form.converged):
+        if not self.form.converged:
             return self.form.warnings
-        text = (
-            f"There is no factor for {', '.join(void)}: the characteristic and design values are "
-            "zero or differ in sign. Use the design value itself, or another characteristic value."
-        )
-        return [*self.form.warnings, text]
+        found = list(self.form.warnings)
+        if void := [name for name, factor in self.factors.items() if np.isnan(factor).any()]:
+            found.append(
+                f"There is no factor for {', '.join(void)}: the characteristic and design values "
+                "are zero or differ in sign. Use the design value itself, or another "
+                "characteristic value."
+            )
+        if others := [name for name in self.form.design_point if name not in self.factors]:
+            found.append(
+                f"There is no factor for {', '.join(others)}: a field or a posterior has no "
+                "characteristic value. The other factors are safe enough only together with its "
+                "value in .form.design_point."
+            )
+        return found
 
     def tables(self) -> list[Table]:
         rows = [
@@ -91,6 +99,13 @@ def partial_factors(
         values[name] = np.asarray(inputs[name].quantile(probability))[()]
     for name, value in (characteristic or {}).items():
         values[name] = checks.finite(f"The characteristic value of {name!r}", value)[()]
+
+    for name, value in values.items():
+        if np.shape(value) not in ((), inputs[name].value_shape):
+            raise ValueError(
+                f"The characteristic value of {name!r} has shape {np.shape(value)}, but that input "
+                f"has shape {inputs[name].value_shape}."
+            )
 
     result = form(problem)
     point, cosines = result.design_point, result.direction_cosines

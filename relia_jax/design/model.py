@@ -1,12 +1,6 @@
-"""The user's cost, constraints and family, traced on every call and compiled once.
-
-The trace, not the function, identifies the compiled code. So a changed global is never missed, and
-a family that makes new functions at each call still compiles once.
-"""
+"""A traced design problem as compiled code: the cost, the constraints and every search."""
 
 import functools
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import jax
@@ -15,94 +9,11 @@ import numpy as np
 from jax import Array
 
 from relia_jax.design import points
-from relia_jax.design.space import Shapes, split
+from relia_jax.design.space import split
+from relia_jax.design.tracing import Trace
 from relia_jax.reliability.design_points import central_start
 from relia_jax.reliability.hlrf import value_and_gradient
-from relia_jax.reliability.limit_state import element_names
 from relia_jax.reliability.problem import Problem
-from relia_jax.reliability.signature import Signature, constants_of, operations
-from relia_jax.reliability.tracing import call, wanted_inputs
-
-Function = Callable[..., Any]
-
-
-def _named(items: Any, own_name: Callable[[Any], str], fallback: str) -> dict[str, Any]:
-    """One item, a list or a dict, as a dict."""
-    if isinstance(items, Mapping):
-        return {str(name): item for name, item in items.items()}
-    items = list(items) if isinstance(items, list | tuple) else [items]
-    names = [own_name(item) for item in items]
-    return {
-        name
-        if name not in ("", "<lambda>") and names.count(name) == 1
-        else f"{fallback} {number}": item
-        for number, (name, item) in enumerate(zip(names, items, strict=True), 1)
-    }
-
-
-def _function_name(function: Any) -> str:
-    return getattr(function, "__name__", "")
-
-
-def _problem_name(problem: Any) -> str:
-    if not isinstance(problem, Problem):
-        return ""
-    modes = _searched_modes(problem)
-    if len(modes) == 1 and problem.modes:
-        return problem.modes[modes[0]]
-    return "system" if problem.modes else _function_name(problem.limit_state)
-
-
-def _searched_modes(problem: Problem) -> tuple[int, ...]:
-    gate = problem._layout.function.gate
-    if gate is None:
-        return (0,)
-    if problem._numbers.selected_mode >= 0:
-        return (int(problem._numbers.selected_mode),)
-    if not problem._in_series:
-        raise ValueError(
-            "optimize takes series systems only. Give each mode of this one its own target, by "
-            "returning [problem.mode(name), ...], and check the system with rj.analyze."
-        )
-    return tuple(range(len(problem.modes)))
-
-
-def problems_of(family: Function, design: Mapping[str, Any]) -> dict[str, Problem]:
-    returned = []
-
-    @functools.wraps(family)
-    def keep(**values: Any) -> float:
-        returned.append(family(**values))
-        return 0.0
-
-    call(keep, design, "family")
-    problems = _named(returned[0], _problem_name, "limit state")
-    if not problems or not all(isinstance(problem, Problem) for problem in problems.values()):
-        raise TypeError(
-            f"family must return an rj.Problem, or a list or dict of them, not {returned[0]!r:.60}."
-        )
-    if any(problem._externals for problem in problems.values()):
-        raise ValueError(
-            "optimize needs limit states written in JAX, not an external model. For one design "
-            "variable, use rj.solve_for."
-        )
-    return problems
-
-
-def _structure(problem: Problem) -> Hashable:
-    layout, function = problem._layout, problem._layout.function
-    return function.signature, layout[1:], function.gate, function.mode_names, problem._static[1]
-
-
-@dataclass(frozen=True)
-class _Trace:
-    key: Hashable
-    jaxpr: Any = field(compare=False)
-    constants: list[Any] = field(compare=False)
-    outputs: Any = field(compare=False)  # the shapes of the numbers and of the problems
-    modes: tuple[tuple[int, ...], ...]
-    names: tuple[str, ...]
-    constraint_names: tuple[str, ...]
 
 
 def _needed_for(jaxpr: Any, outputs: list[Any]) -> Any:
@@ -118,7 +29,7 @@ def _needed_for(jaxpr: Any, outputs: list[Any]) -> Any:
 class Model:
     """A row is one search: a limit state, or one mode of a system."""
 
-    def __init__(self, trace: _Trace) -> None:
+    def __init__(self, trace: Trace) -> None:
         self._trace = trace
         self.names, self.constraint_names = trace.names, trace.constraint_names
         self.owners = np.repeat(np.arange(len(trace.modes)), list(map(len, trace.modes)))
@@ -134,10 +45,11 @@ class Model:
     def _part(self, variables: Any, values: Any) -> Any:
         leaves, tree = jax.tree.flatten(variables)
         jaxpr = _needed_for(self._trace.jaxpr, leaves)
+        design = split(values, self._trace.shapes).values()
         # What the design does not change, such as a Nataf correlation, is worked out once.
         with jax.ensure_compile_time_eval():
             return jax.tree.unflatten(
-                tree, jax.core.eval_jaxpr(jaxpr, self._trace.constants, values)
+                tree, jax.core.eval_jaxpr(jaxpr, self._trace.constants, *design)
             )
 
     def problems(self, values: np.ndarray) -> list[Problem]:
@@ -149,7 +61,7 @@ class Model:
 
         def margin(point: tuple[Array, Array]) -> Array:
             built = Problem._of(layout, self._part(numbers, point[1]))
-            return built._mode_margins(built.values_at(point[0][: built.dimension]))[mode]
+            return built._mode_margins_at(point[0][: built.dimension])[mode]
 
         return value_and_gradient(margin, (u, values))
 
@@ -192,54 +104,4 @@ class Model:
         return numbers, jax.lax.map(search, searches)
 
 
-_model = functools.lru_cache(maxsize=32)(Model)
-
-
-def _number(function: Function, design: Mapping[str, Any], role: str) -> Array:
-    value = call(function, design, role)
-    if isinstance(value, dict) or value.dtype == bool:
-        raise TypeError(
-            f"{role} must return a number. A constraint is met where it is at least 0, so write "
-            "b - h for b >= h."
-        )
-    return value.astype(jnp.float64)
-
-
-def traced_model(cost: Function, family: Function, constraints: Any, shapes: Shapes) -> Model:
-    limits = _named(() if constraints is None else constraints, _function_name, "constraint")
-    roles = {"cost": cost, "family": family}
-    roles |= {f"The constraint {name!r}": function for name, function in limits.items()}
-    unused = set(shapes)
-    for role, function in roles.items():
-        if not callable(function):
-            raise TypeError(f"{role} must be a function of the design, not {function!r:.60}.")
-        try:
-            unused.difference_update(wanted_inputs(function, list(shapes), role))
-        except ValueError as error:
-            raise ValueError(f"{error} Its inputs are the names in bounds.") from None
-    if unused:
-        raise ValueError(f"No function takes the design variable {min(unused)!r} of bounds.")
-    del roles["family"]
-    problems: dict[str, Problem] = {}
-
-    def build(values: Array) -> Any:
-        design = split(values, shapes)
-        problems.update(problems_of(family, design))
-        return [_number(f, design, role) for role, f in roles.items()], list(problems.values())
-
-    size = sum(int(np.prod(shape)) for shape in shapes.values())
-    traced, outputs = jax.make_jaxpr(build, return_shape=True)(np.zeros(size))
-    constants = constants_of(traced)
-    if outputs[0][0].size != 1:
-        raise ValueError(f"cost must return one number, but returns shape {outputs[0][0].shape}.")
-    sizes = zip(limits, outputs[0][1:], strict=True)
-    trace = _Trace(
-        key=(Signature(operations(traced.jaxpr), constants), *map(_structure, problems.values())),
-        jaxpr=traced.jaxpr,
-        constants=constants,
-        outputs=outputs,
-        modes=tuple(map(_searched_modes, problems.values())),
-        names=tuple(problems),
-        constraint_names=tuple(e for name, out in sizes for e in element_names(name, out.shape)),
-    )
-    return _model(trace)
+model_of = functools.lru_cache(maxsize=32)(Model)

@@ -1,6 +1,7 @@
 """`optimize`: the cheapest design that is reliable enough."""
 
 from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -10,48 +11,65 @@ from relia_jax._core import checks
 from relia_jax.design import study
 from relia_jax.design.descent import INFEASIBLE, OPTIMAL, Descent, Iteration
 from relia_jax.design.goal import NO_TARGET, Goal
-from relia_jax.design.model import problems_of, traced_model
+from relia_jax.design.model import model_of
 from relia_jax.design.results import DesignResult, History
-from relia_jax.design.space import DesignSpace, split
+from relia_jax.design.space import DesignSpace
 from relia_jax.design.step import checked_optimizer
+from relia_jax.design.tracing import problems_of, trace
+from relia_jax.execution.clusters import Workers
 from relia_jax.execution.streams import stream_of
 from relia_jax.reliability import sampling
 from relia_jax.reliability.analysis import AnalysisResult, analyze
 from relia_jax.reliability.problem import Problem
+from relia_jax.reliability.results import pf_of
 
 # Enough to tell that a limit state is far on the safe side of its target.
 _ROUGH_PRECISION = 0.3
 
 
-def _sampler(
-    check: bool, correct: bool | None, precision: Any, max_evaluations: Any, seed: Any
-) -> study.Sampler | None:
+def _check_options(
+    check: bool, correct: bool | None, seed: Any, **given: Any
+) -> dict[str, Any] | None:
+    """For `analyze`. Bad ones are refused now, and not after the optimisation."""
+    options = {name: value for name, value in given.items() if value is not None}
     if not check:
-        if correct or precision is not None or max_evaluations is not None:
+        for name in ["correct"] * bool(correct) + list(options):
             raise ValueError(
-                "correct, precision and max_evaluations belong to the check by sampling, so they "
-                "do not go with check=False."
+                f"{name} belongs to the check by sampling, so it does not go with check=False."
             )
         return None
-    # Refused now, and not after the optimisation.
     stream_of(seed)
-    fine = sampling.PRECISION if precision is None else checks.probability("precision", precision)
-    budget = sampling.MAX_EVALUATIONS if max_evaluations is None else max_evaluations
-    budget = checks.count("max_evaluations", budget, minimum=256)
+    if "executor" in options:
+        Workers(options["executor"])
+    precision = float(checks.probability("precision", options.get("precision", sampling.PRECISION)))
+    budget = options.get("max_evaluations", sampling.MAX_EVALUATIONS)
+    budget = checks.count("max_evaluations", budget, minimum=sampling.LEAST_EVALUATIONS)
+    return options | {"precision": precision, "max_evaluations": budget, "seed": seed}
 
-    def sample(problem: Problem, far: bool) -> AnalysisResult:
-        if far and fine < _ROUGH_PRECISION:
-            rough = analyze(problem, precision=_ROUGH_PRECISION, max_evaluations=budget, seed=seed)
-            if not rough.beta < (rough.form.beta if rough.form else np.inf) - 1:
+
+def _sampler(descent: Descent, family: Any, options: dict[str, Any]) -> study.Sampler:
+    roughly: dict[str, Any] = options | {"precision": _ROUGH_PRECISION}
+
+    def analysis(problem: Problem, far_above: float) -> AnalysisResult:
+        if np.isfinite(far_above) and options["precision"] < _ROUGH_PRECISION:
+            rough = analyze(problem, **roughly)
+            if rough.interval[1] < pf_of(far_above) / 2:
                 return rough
-        return analyze(problem, precision=float(fine), max_evaluations=budget, seed=seed)
+        return analyze(problem, **options)
+
+    def sample(values: np.ndarray, far_above: np.ndarray) -> tuple[AnalysisResult, ...]:
+        if "executor" not in options:
+            return tuple(map(analysis, descent.model.problems(values), far_above))
+        # A worker traces the limit state itself, so that must not hold a traced design.
+        problems = problems_of(family, descent.space.by_name(values))
+        return tuple(map(analysis, problems.values(), far_above))
 
     return sample
 
 
 def _refuse_undefined(descent: Descent, outcome: study.Outcome, family: Any) -> None:
     model, point = descent.model, outcome.ending.point
-    design = descent.space.design(point.position)
+    design = descent.space.by_name(point.values)
     # With plain numbers, a distribution says itself what is wrong with its parameters.
     problems_of(family, design)
     names = ["the cost", *map(repr, model.constraint_names)]
@@ -69,9 +87,9 @@ def _result(descent: Descent, outcome: study.Outcome) -> DesignResult:
     # A price means nothing away from an optimum.
     prices = ending.prices if ending.reason == OPTIMAL else ending.prices * np.nan
     names = [*model.names, *model.constraint_names]
-    ends = split(space.low, space.shapes), split(space.high, space.shapes)
+    ends = space.by_name(space.low), space.by_name(space.high)
     return DesignResult(
-        design=space.design(ending.point.position),
+        design=space.by_name(ending.point.values),
         cost=numbers[0],
         total_cost=np.float64(ending.objective),
         betas=outcome.betas,
@@ -111,6 +129,7 @@ def optimize(
     precision: float | None = None,
     max_evaluations: int | None = None,
     seed: int | Array = 0,
+    executor: Executor | None = None,
     progress: Callable[[Iteration], Any] | None = None,
 ) -> DesignResult:
     """The design within `bounds` of least `cost` whose problems meet their reliability targets.
@@ -120,9 +139,9 @@ def optimize(
     number for all, or a list or dict with one for each. A constraint is met where it is at least 0.
 
     The steps follow FORM (`method` is "form" or "inverse_form") until about `tolerance` of the
-    cost is left to gain. `rj.analyze` then checks the design, with `precision`, `max_evaluations`
-    and `seed`. With `correct`, which is the default for a series system, the design is moved until
-    the sampled probability meets the target. `progress` is called with each iteration.
+    cost is left to gain. `rj.analyze` then checks the design, with `precision`, `max_evaluations`,
+    `seed` and `executor`. With `correct`, which is the default for a series system, the design is
+    moved until the sampled probability meets the target. `progress` is called with each iteration.
     """
     if checks.is_transformed(bounds, start, target_beta, target_pf, failure_cost):
         raise TypeError(
@@ -132,8 +151,15 @@ def optimize(
     if not (progress is None or callable(progress)):
         raise TypeError(f"progress must be a function such as print, not {progress!r:.60}.")
     space = DesignSpace(bounds, start)
-    sample = _sampler(check, correct, precision, max_evaluations, seed)
-    model = traced_model(cost, family, constraints, space.shapes)
+    options = _check_options(
+        check,
+        correct,
+        seed,
+        precision=precision,
+        max_evaluations=max_evaluations,
+        executor=executor,
+    )
+    model = model_of(trace(cost, family, constraints, space.shapes))
     goal = Goal.of(model, target_beta, target_pf, failure_cost, method)
     descent = Descent(
         model,
@@ -144,6 +170,7 @@ def optimize(
         progress,
     )
     corrected = model.is_system if correct is None else np.full(len(model.names), bool(correct))
+    sample = None if options is None else _sampler(descent, family, options)
     outcome = study.carry_out(descent, goal, sample, corrected)
     if outcome.ending.reason == study.UNDEFINED:
         _refuse_undefined(descent, outcome, family)

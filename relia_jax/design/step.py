@@ -14,7 +14,8 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 
 _MOST_UPDATES = 500
-_FRACTIONS = 0.5 ** np.arange(30)
+# Few, since XLA spreads a loop with larger buffers over threads, which slows a small problem.
+_FRACTIONS = 0.25 ** np.arange(12)
 
 
 def joined(betas: Any, members: Any, sharpness: Any, xp: Any = np) -> tuple[Any, Any]:
@@ -114,7 +115,7 @@ def checked_optimizer(optimizer: Any) -> Any:
 
 
 def _fractions(model: LocalModel, step: Array, direction: Array, slopes: Array) -> Array:
-    """The lengths to try: whole, up to the first bound, just into the first constraint, halved."""
+    """The lengths to try: whole, up to the first bound, just into the first constraint, less."""
     _, low, high = model.by_variable
     multipliers, _, penalty = model.lagrangian
     to_bounds = (jnp.where(direction > 0, high, low) - step) / direction

@@ -11,7 +11,6 @@ from relia_jax.design.descent import Descent, Ending, Point
 from relia_jax.design.goal import Goal
 from relia_jax.reliability.analysis import AnalysisResult
 from relia_jax.reliability.design_points import SAME_POINT
-from relia_jax.reliability.problem import Problem
 from relia_jax.reliability.solving import _beta_error
 
 UNDEFINED, NO_DESIGN_POINT, UNCORRECTED = "undefined", "no design point", "uncorrected"
@@ -20,8 +19,8 @@ _MOST_ROUNDS = 10
 _WIDEST = 1e3
 _STATIONARY = 1e-3
 
-# Analyses a problem by sampling; the flag says that it is far from its target.
-Sampler = Callable[[Problem, bool], AnalysisResult]
+# Analyses each problem of a design, given for each the target that FORM finds it far above, or NaN.
+Sampler = Callable[[np.ndarray, np.ndarray], tuple[AnalysisResult, ...]]
 
 
 class Outcome(NamedTuple):
@@ -31,8 +30,8 @@ class Outcome(NamedTuple):
     analyses: tuple[AnalysisResult, ...] = ()
 
 
-def _descend(descent: Descent, goal: Goal, position: np.ndarray, starts: np.ndarray) -> Ending:
-    point = descent.analyse(position, goal.searches, starts, 1e-2)
+def _descend(descent: Descent, goal: Goal, values: np.ndarray, starts: np.ndarray) -> Ending:
+    point = descent.analyse(values, goal.searches, starts, 1e-2)
     if point.defined:
         return descent.run(goal, point)
     blank = np.full(len(goal.targets) + len(point.numbers) - 1, np.nan)
@@ -43,19 +42,24 @@ def _first_ending(descent: Descent, goal: Goal) -> Ending:
     """A start can lead to a dead end, so others are tried before the target is given up."""
     start, centres = descent.space.start, descent.model.centres
     endings = [_descend(descent, goal, start, centres)]
-    for share in _OTHER_STARTS:
-        if endings[-1].reason in (walk.INFEASIBLE, UNDEFINED) and (start != share).any():
+    for values in map(descent.space.across, _OTHER_STARTS):
+        if endings[-1].reason not in (walk.INFEASIBLE, UNDEFINED):
+            break
+        if (start != values).any():
             descent.forget()
-            endings.append(_descend(descent, goal, np.full_like(start, share), centres))
+            endings.append(_descend(descent, goal, values, centres))
     best = min(endings, key=lambda ending: round(ending.violation, 3))
     priced = goal.failure_costs > 0
     if priced.any() and (best.goal.joined(best.point.planes.beta)[0][priced] < 0).any():
         # Where failure is nearly certain its cost has no slope, so come from the safe side too.
         descent.forget()
         safe = replace(goal, targets=np.where(priced, np.maximum(goal.targets, 3), goal.targets))
-        position = _descend(descent, safe, best.point.position, centres).point.position
-        other = _descend(descent, goal, position, centres)
-        best = min(best, other, key=lambda e: (e.reason != walk.OPTIMAL, e.objective))
+        values = _descend(descent, safe, best.point.values, centres).point.values
+        endings.append(_descend(descent, goal, values, centres))
+        best = min(best, endings[-1], key=lambda e: (e.reason != walk.OPTIMAL, e.objective))
+    if best is not endings[-1]:
+        # Its scale and curvature are those of another design.
+        descent.forget()
     return best
 
 
@@ -67,7 +71,7 @@ def _survey(descent: Descent, goal: Goal, point: Point) -> list[tuple[np.ndarray
     searches = goal.searches.copy()
     searches[:, 1:] = -_WIDEST, _WIDEST
     warm, cold = (
-        descent.analyse(point.position, searches, starts, _STATIONARY / 3).planes
+        descent.analyse(point.values, searches, starts, _STATIONARY / 3).planes
         for starts in (point.planes.next_point, descent.model.centres[goal.rows])
     )
     one_sided = (cold.crossed + warm.crossed == 0) & (cold.first_margin * warm.first_margin > 0)
@@ -130,7 +134,7 @@ def _verified(descent: Descent, ending: Ending) -> Outcome:
             break
         # Inverse FORM looks only at its sphere, and can miss a failure point inside it.
         goal = replace(goal, inverse=goal.inverse & ~short)
-        ending = _descend(descent, goal, point.position, starts)
+        ending = _descend(descent, goal, point.values, starts)
     return Outcome(ending._replace(goal=goal), betas, starts)
 
 
@@ -181,15 +185,15 @@ def carry_out(
         if ending.reason == walk.INFEASIBLE and goal.inverse.any():
             # The nearest design is the one of greatest beta, which inverse FORM does not know.
             goal = replace(goal, inverse=np.zeros_like(goal.inverse))
-            ending = _descend(descent, goal, ending.point.position, descent.model.centres)
+            ending = _descend(descent, goal, ending.point.values, descent.model.centres)
         for _ in range(_MOST_ROUNDS):
             outcome = _verified(descent, ending)
             ending, goal = outcome.ending, outcome.ending.goal
             if sample is None or ending.reason == UNDEFINED:
                 return outcome
-            problems = descent.model.problems(descent.space.values(ending.point.position))
             far = (outcome.betas > goal.targets + 2) & (goal.failure_costs == 0)
-            outcome = outcome._replace(analyses=tuple(map(sample, problems, far)))
+            analyses = sample(ending.point.values, np.where(far, goal.targets, np.nan))
+            outcome = outcome._replace(analyses=analyses)
             bias = _correction(outcome, corrected)
             if bias is None or ending.reason not in (walk.OPTIMAL, walk.INFEASIBLE):
                 return outcome
@@ -199,5 +203,5 @@ def carry_out(
             goal, starts = _with_missed_points(outcome, bias < goal.sampled_bias)
             if goal is outcome.ending.goal:
                 goal = replace(goal, sampled_bias=bias)
-            ending = _descend(descent, goal, ending.point.position, starts)
+            ending = _descend(descent, goal, ending.point.values, starts)
     return outcome._replace(ending=outcome.ending._replace(reason=UNCORRECTED))

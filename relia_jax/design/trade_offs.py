@@ -78,6 +78,11 @@ def trade_off(
     """
     if (target_beta is None) == (target_pf is None):
         raise ValueError("Give the targets as target_beta or as target_pf: one of the two.")
+    if options.get("failure_cost") is not None:
+        raise ValueError(
+            "trade_off sets the cost against a target, so it takes no failure_cost. For the least "
+            "total cost, use optimize."
+        )
     if target_pf is None:
         targets = checks.finite("target_beta", target_beta)
     else:

@@ -17,6 +17,7 @@ optimization = {
     "target_beta": 2,
 }
 broken = optimization | {"cost": lambda area: area.total()}
+seeded = optimization | {"seed": 5}
 misspelt = optimization | {"target": 3}
 """
 
@@ -44,6 +45,12 @@ def test_flags_override_the_model(relia, model):
     outcome = relia("optimize", model, *flags, "--json")
     np.testing.assert_allclose(outcome.json["design"]["area"], [4.5], atol=1e-4)
     assert outcome.json["history"]["cost"][0] == pytest.approx(3)
+
+
+def test_the_models_own_seed_is_honoured(relia, model):
+    runs = ["--problem", "seeded"], ["--seed", 5], []
+    own, given, default = (relia("optimize", model, *r, "--json").json for r in runs)
+    assert own["sampled_betas"] == given["sampled_betas"] != default["sampled_betas"]
 
 
 def test_a_target_out_of_reach_exits_with_1(relia, model):

@@ -13,6 +13,7 @@ from scipy.stats import norm
 
 import relia_jax as rj
 from relia_jax import design
+from tests.bayes.executors import Shipping
 
 _spec = importlib.util.spec_from_file_location(
     "design_problems", Path(__file__).parents[2] / "benchmarks" / "design_problems.py"
@@ -85,6 +86,30 @@ def test_closed_form_whatever_the_bounds(bounds, beta):
         assert result.design["area"] == pytest.approx(exact_area(beta), rel=1e-4)
 
 
+def test_bounds_far_wider_than_the_design():
+    """beta is linear in the logarithms, so each variable takes a share of the cost by its power."""
+
+    def family(x):
+        inputs = {"x": x, "load": rj.LogNormal(median=10, log_std=0.3)}
+        return rj.Problem(lambda x, load: x[0] * x[1] ** 2 * (1 + x[2]) - load, inputs)
+
+    def least_cost(beta):
+        return 4 * (2.5 * np.exp(0.3 * beta)) ** 0.25 - 1
+
+    economic = minimize_scalar(lambda beta: least_cost(beta) + 1e5 * norm.sf(beta), bounds=(2, 7))
+    options = {"cost": lambda x: x.sum(), "family": family}
+    for high in 10 ** np.random.default_rng(0).uniform(1.5, 6, (6, 3)):
+        result = optimize(**options, bounds={"x": (0, high)}, target_beta=3)
+        assert result.converged
+        assert result.cost == pytest.approx(least_cost(3), rel=2e-5)
+        assert result.shadow_prices[0] == pytest.approx(0.075 * (least_cost(3) + 1), rel=1e-3)
+        result = optimize(**options, bounds={"x": (0, high)}, failure_cost=1e5)
+        assert result.converged
+        assert result.total_cost == pytest.approx(economic.fun, rel=2e-5)
+    tiny = optimize(**options, bounds={"x": (1e-9, 30)}, start={"x": [9, 9, 1e-9]}, target_beta=3)
+    assert tiny.cost == pytest.approx(least_cost(3), rel=2e-5)
+
+
 def test_a_target_as_pf_and_its_shadow_price():
     result = optimize(target_pf=norm.sf(3))
     assert result.cost == pytest.approx(exact_area(3), rel=1e-5)
@@ -109,6 +134,18 @@ def test_a_second_call_does_not_compile_and_is_never_stale(monkeypatch, caplog):
     for changed in (family, bar):
         result = optimize(family=changed, target_beta=3)
         assert result.cost == pytest.approx(exact_area(3, load=7), rel=1e-5)
+
+
+def test_an_array_changed_in_place_changes_no_earlier_problem():
+    loads = np.array([2.0, 3.0])
+
+    def held(area, strength, load):
+        return area * strength - jnp.sum(load / 5 * loads)
+
+    earlier = rj.Problem(held, bar(8.0).inputs)
+    loads[0] = 4.0
+    later = rj.Problem(held, bar(8.0).inputs)
+    assert (earlier.margin_at(np.zeros(2)), later.margin_at(np.zeros(2))) == (3, 1)
 
 
 def test_an_array_of_variables_with_a_target_for_each_mode():
@@ -161,6 +198,8 @@ def test_a_deterministic_constraint_holds_when_the_target_cannot():
     result = optimize(**options, target_beta=3)
     assert (result.converged, result.blocking) == (False, ("margin",))
     assert result.design["area"] == pytest.approx(7, abs=1e-4)
+    floor = optimize(constraints={"room": lambda area: 2 * area - 24}, target_beta=3)
+    assert (floor.cost, floor.constraint_prices["room"]) == pytest.approx((12, 0.5), rel=1e-4)
     assert "room" in optimize(**options, bounds={"area": (8, 9)}, target_beta=1).blocking
 
 
@@ -251,6 +290,16 @@ def test_the_check_shows_where_form_misleads_and_corrects_it():
     assert priced.total_cost == pytest.approx(exact.fun, rel=0.02)
 
 
+def test_a_target_that_form_finds_remote_is_checked_in_full_if_it_is_not():
+    def family(area):
+        inputs = {"z": rj.Normal(mean=np.zeros(2), std=1), "area": area}
+        return rj.Problem(lambda z, area: jnp.where(z[1] > 2.9, -1, area - z[0]), inputs)
+
+    result = optimize(family=family, bounds={"area": (7, 9)}, target_beta=3, check=True)
+    assert result.analyses[0].interval == pytest.approx([norm.sf(2.9)] * 2, rel=0.12)
+    assert result.converged and not result.trusted
+
+
 def test_the_correction_follows_a_failure_region_that_form_never_sees():
     def family(a, b):
         inputs = {"x": rj.Normal(mean=a, std=1), "y": rj.Normal(mean=b, std=1)}
@@ -261,6 +310,18 @@ def test_the_correction_follows_a_failure_region_that_form_never_sees():
     result = optimize(*options, target_beta=2, check=True, correct=True)
     assert result.trusted
     assert_allclose(list(result.design.values()), norm.ppf(norm.cdf(2) ** 0.5), atol=0.05)
+
+
+def test_the_check_on_workers_gives_the_same_design():
+    shipping = Shipping()
+
+    def family(area):
+        return rj.Problem(lambda load: area - load, {"load": rj.Normal(mean=5, std=1)})
+
+    options = {"family": family, "target_beta": 1, "check": True, "correct": False, "seed": 3}
+    here, there = optimize(**options), optimize(**options, executor=shipping)
+    assert shipping.tasks
+    assert (there.cost, there.analyses[0].pf) == (here.cost, here.analyses[0].pf)
 
 
 def test_a_design_on_a_posterior():
@@ -275,6 +336,8 @@ def test_a_design_on_a_posterior():
     assert result.trusted
     pf = norm.sf(result.cost, load.draws["mean"], load.draws["std"]).mean()
     assert pf == pytest.approx(0.01, rel=0.15)
+    factors = design.partial_factors(problem.with_inputs(area=rj.Normal(mean=8, std=0.1)))
+    assert "no factor for load: a field or a posterior" in factors.warnings[0]
 
 
 def test_the_trade_off_curve():
@@ -284,6 +347,8 @@ def test_the_trade_off_curve():
     assert curve.warnings[0].startswith("At beta 9.5")
     assert curve.to_dict()["design"]["area"][3] is None
     assert "price of margin" in repr(curve)
+    with pytest.raises(ValueError, match="no failure_cost"):
+        design.trade_off(weight, bar, WIDE, target_beta=[2, 3], failure_cost=1e3)
 
 
 def test_partial_factors_of_lognormal_inputs():
@@ -301,6 +366,8 @@ def test_partial_factors_of_lognormal_inputs():
     void = design.partial_factors(rj.Problem(margin, inputs), characteristic={"load": 0})
     assert void.to_dict()["factors"]["load"] is None
     assert "no factor for load" in repr(void)
+    with pytest.raises(ValueError, match="has shape"):
+        design.partial_factors(rj.Problem(margin, inputs), characteristic={"load": [1, 2]})
 
 
 def _parallel(area):
@@ -317,6 +384,10 @@ def _parallel(area):
         ({"bounds": {"area": (9, 1)}}, "at most its upper bound"),
         ({"bounds": {"area": (1, np.inf)}}, "finite"),
         ({"bounds": {"area": 3}}, r"\(low, high\)"),
+        ({"bounds": {"area": [(1, 9), (1, 9)]}}, "as in SciPy"),
+        ({"constraints": {"margin": weight}}, "both named 'margin'"),
+        ({"executor": Shipping()}, "executor belongs to the check"),
+        ({"executor": 2, "check": True}, "concurrent.futures.Executor"),
         ({"bounds": {"size": (1, 2)}}, "needs 'area'"),
         ({"bounds": WIDE | {"spare": (1, 2)}}, "No function takes the design variable 'spare'"),
         ({"start": {"area": 50}}, "within its bounds"),
