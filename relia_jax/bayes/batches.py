@@ -9,6 +9,15 @@ import numpy as np
 from relia_jax.execution.chunks import run_chunks
 
 
+def refuse_external(externals: tuple[Any, ...], role: str) -> None:
+    if externals:
+        raise ValueError(
+            f"{role} calls {externals[0]!r}, but bayes needs millions of evaluations. Fit a JAX "
+            "function to the solver's results, and use that. To run a posterior through the "
+            "solver itself, make it an input and use rj.analyze."
+        )
+
+
 def in_batches(function: Callable[[Any], Any], rows: Any, size: int) -> Any:
     """`function` on `rows`, a pytree of arrays of equal length, `size` rows at a time."""
     count = len(jax.tree.leaves(rows)[0])

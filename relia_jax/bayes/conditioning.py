@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
@@ -14,10 +15,11 @@ from relia_jax.bayes.arviz_bridge import diagnose
 from relia_jax.bayes.batches import even_normals, in_batches
 from relia_jax.bayes.inputs import support, unbounded
 from relia_jax.bayes.observations import Observations
-from relia_jax.bayes.particles import Outcome, Sampler, Target
+from relia_jax.bayes.particles import Outcome, Sampler, Stage, Target
 from relia_jax.bayes.posterior import Posterior
 from relia_jax.bayes.records import as_records
-from relia_jax.execution.streams import host_generator, stream_of
+from relia_jax.execution.chunks import run_chunks
+from relia_jax.execution.streams import fork, host_generator, stream_of
 from relia_jax.probability.base import Distribution
 from relia_jax.reliability import mixture, sampling
 from relia_jax.reliability.problem import Problem
@@ -150,16 +152,26 @@ def _posterior(seen: Observations, runs: list[Outcome]) -> Posterior:
     )
 
 
-def _repeat(seen: Observations, precision: float, budget: int) -> list[Outcome]:
+def _run(seen: Observations, stages: list[Stage], stream: Any, number: int) -> tuple[Outcome, int]:
+    own = seen.apart(host_generator(fork(stream, number)))
+    return Sampler(own, own.first, own.generator, stages).run(own.size), own.evaluations
+
+
+def _repeat(
+    seen: Observations, stream: Any, precision: float, budget: int, executor: Executor | None
+) -> list[Outcome]:
+    """In rounds whose sizes follow from the runs so far, and so not from who did them."""
     sampler = Sampler(seen, seen.first, seen.generator)
-    runs, pilot = [], sampler.run(seen.size, pilot=True)
-    cost = seen.evaluations
-    while pilot.posterior is not None:
-        runs.append(sampler.run(seen.size))
-        if len(runs) >= 2 and seen.evaluations + cost > budget:
-            break
-        if len(runs) >= _LEAST_RUNS and len(runs) % 4 == 0 and _Estimates(runs).error <= precision:
-            break
+    runs: list[Outcome] = []
+    wanted = _LEAST_RUNS if sampler.run(seen.size, pilot=True).posterior else 0
+    work, cost = partial(_run, seen, sampler.stages, stream), seen.evaluations
+    while (end := min(wanted, max(2, len(runs) + (budget - seen.evaluations) // cost))) > len(runs):
+        for run, evaluations in run_chunks(work, range(len(runs), end), executor):
+            runs.append(run)
+            seen.evaluations += evaluations
+        if any(run.posterior for run in runs) and (error := _Estimates(runs).error) > precision:
+            needed = len(runs) * min((error / precision) ** 2, 2)
+            wanted = max(wanted, 4 * math.ceil(needed / 4))
     if sum(run.posterior is not None for run in runs) < 2:
         raise ValueError(
             "The model makes the observations impossible: no values of the inputs were found that "
@@ -178,6 +190,7 @@ def condition(
     precision: float = PRECISION,
     max_evaluations: int = MAX_EVALUATIONS,
     seed: int | Array = 0,
+    executor: Executor | None = None,
 ) -> Conditioned:
     """The failure probability and the inputs of this very unit, given any of three kinds of data.
 
@@ -189,9 +202,10 @@ def condition(
         "condition", problem, seed, precision, max_evaluations
     )
     size = sampling.power_of_two_below(budget / 1000, 256, 4096)
-    generator = host_generator(stream_of(seed))
+    stream = stream_of(seed)
+    generator = host_generator(stream)
     seen = Observations(problem, log_likelihood, passed, as_records(records), size, generator)
-    runs = _repeat(seen, precision, budget - _SEARCH_BATCHES * size)
+    runs = _repeat(seen, stream, precision, budget - _SEARCH_BATCHES * size, executor)
     found = _Estimates(runs)
     evidence_proven, pf_proven = _proven(seen, found)
     pf, posterior = min(found.pf, 1.0), _posterior(seen, runs)

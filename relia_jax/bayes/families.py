@@ -10,6 +10,7 @@ from jax import Array
 
 from relia_jax._core import checks
 from relia_jax.bayes import nuts
+from relia_jax.bayes.batches import refuse_external
 from relia_jax.bayes.inputs import ParameterInput, Priors
 from relia_jax.bayes.posterior import Posterior
 from relia_jax.probability.base import RandomInput
@@ -32,9 +33,7 @@ class _Margins:
     def __call__(self, **values: Any) -> Array:
         scores, parameters = values.pop(OWN), values.pop(SHARED)
         unit = self.family(**parameters).with_inputs(values)
-        return (
-            unit._mode_margins(unit.values_at(scores)) if self.by_mode else unit.margin_at(scores)
-        )
+        return unit._mode_margins_at(scores) if self.by_mode else unit.margin_at(scores)
 
 
 def _member(family: Family, values: dict[str, Any]) -> Problem:
@@ -63,15 +62,15 @@ def joint_problem(family: Family, parameters: ParameterInput) -> Problem:
         for name, value in first.inputs.items()
         if not isinstance(value, RandomInput) and np.array_equal(value, second.inputs[name])
     }
-    gate = first._layout.function.gate
-    in_series = gate is not None and gate.failures == 1 and not gate.gates
-    by_mode = in_series and bool(first._numbers.selected_mode < 0)
+    by_mode = first._in_series and bool(first._whole_system)
     margins = _Margins(family, by_mode)
     inputs = {SHARED: parameters, OWN: Normal(mean=np.zeros(first.dimension), std=1.0)}
     try:
-        return Problem(series(mode=margins) if by_mode else margins, inputs | fixed)
+        joint = Problem(series(mode=margins) if by_mode else margins, inputs | fixed)
     except TypeError as error:
         raise TypeError(str(error).replace("The limit state", "family", 1)) from None
+    refuse_external(joint._externals, "family")
+    return joint
 
 
 def prior_problem(family: Family, priors: Mapping[str, Any] | Posterior) -> Problem:

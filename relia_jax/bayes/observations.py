@@ -1,8 +1,9 @@
 """What was seen of one unit, evaluated beside its limit state for a population of particles."""
 
+import copy
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import equinox as eqx
 import jax
@@ -11,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from relia_jax._core import checks
+from relia_jax.bayes.batches import refuse_external
 from relia_jax.bayes.particles import Particles
 from relia_jax.bayes.records import Record
 from relia_jax.reliability.problem import Problem
@@ -53,6 +55,7 @@ def _traced(function: Any, problem: Problem, role: str, wanted: str) -> TracedFu
             "Give Survived and FailedBetween as records=[...]."
         )
     traced = TracedFunction(function, problem._layout.function.shapes, role)
+    refuse_external(traced.externals, role)
     if isinstance(traced.output_shapes, dict) or traced.output_shapes.dtype == bool:
         raise TypeError(f"{role} must return {wanted}, not True, False or a dict.")
     return traced
@@ -92,6 +95,7 @@ class Observations:
             raise ValueError(
                 "There is nothing to condition on. Give log_likelihood, passed or records."
             )
+        refuse_external(problem._externals, "The limit state")
         ends = [end for record in records for end in _record_settings(problem, record)]
         self._seen = _Seen(
             _traced(log_likelihood, problem, "log_likelihood", "a logarithm"),
@@ -106,6 +110,12 @@ class Observations:
         # Each hard observation in its own typical size, so that their units do not matter.
         sizes = [np.abs(column[np.isfinite(column) & (column != 0)]) for column in slacks.T]
         self._scales = np.array([np.median(each) if each.size else 1.0 for each in sizes])
+
+    def apart(self, generator: np.random.Generator) -> Self:
+        """A copy with random numbers and a count of its own."""
+        other = copy.copy(self)
+        other.generator, other.evaluations = generator, 0
+        return other
 
     def _prior(self) -> np.ndarray:
         return self.generator.standard_normal((self.size, self.problem.dimension))

@@ -160,14 +160,14 @@ class Outcome(NamedTuple):
     undefined: float = 0.0  # the share of the failures whose margin is NaN
 
 
+@dataclass
 class Sampler:
     """`first()` gives draws from the prior, and the log of the probability that they stand for."""
 
-    def __init__(
-        self, evaluate: Evaluate, first: Callable[[], tuple[Particles, float]], generator: Any
-    ) -> None:
-        self.evaluate, self.first, self.generator = evaluate, first, generator
-        self.stages: list[Stage] = []
+    evaluate: Evaluate
+    first: Callable[[], tuple[Particles, float]]
+    generator: Any
+    stages: list[Stage] = field(default_factory=list)
 
     def run(self, size: int, *, pilot: bool = False) -> Outcome:
         (particles, log_total), target, outcome = self.first(), Target(), Outcome()

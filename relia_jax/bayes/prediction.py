@@ -10,7 +10,7 @@ from jax import Array
 from relia_jax._core import checks
 from relia_jax._core.result import Table, static
 from relia_jax.bayes import units
-from relia_jax.bayes.batches import even_normals
+from relia_jax.bayes.batches import even_normals, refuse_external
 from relia_jax.bayes.posterior import LEVEL
 from relia_jax.execution.streams import fork, host_generator, stream_of
 from relia_jax.reliability.analysis import AnalysisResult, analyze
@@ -66,6 +66,7 @@ def predict(
 ) -> Prediction:
     """`rj.analyze`, and the credible interval that the posteriors among the inputs leave to pf."""
     require_problem(problem)
+    refuse_external(problem._externals, "The limit state")
     tail = (1 - float(checks.probability("level", level))) / 2
     shared = int(units.shared_variables(problem).sum())
     if not shared:

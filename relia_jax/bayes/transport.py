@@ -17,9 +17,10 @@ from numpy.polynomial import hermite_e
 
 from relia_jax.bayes import polynomials
 from relia_jax.probability.base import RandomInput
-from relia_jax.probability.empirical import Empirical
 
-_KNOTS = np.linspace(-3.3, 3.3, 65)
+_KNOTS, _SPACING = np.linspace(-3.3, 3.3, 65, retstep=True)
+# The tails go on with the mean slope over this many of the outermost intervals.
+_TAIL_INTERVALS = 15
 # A term is kept only if it stands this many standard errors clear of the draws' noise.
 _SIGNIFICANT = 2.5
 _ORDERS_TRIED = 6
@@ -41,10 +42,29 @@ def _scale_terms(residuals: Any, xp: Any = np) -> Any:
     return xp.concatenate([xp.ones_like(held[..., :1]), held], axis=-1)
 
 
+def _spline(quantiles: np.ndarray) -> np.ndarray:
+    """A parabola about each knot and about one more at each end: a quadratic B-spline.
+
+    It is monotone and smooth, and on even knots it needs no search, which is slow to compile.
+    """
+    rises = np.diff(quantiles)
+    first, last = rises[:_TAIL_INTERVALS].mean(), rises[-_TAIL_INTERVALS:].mean()
+    rises = np.r_[first, first, rises, last, last]
+    heights, bends = np.r_[quantiles[0] - first, quantiles, quantiles[-1] + last], np.diff(rises)
+    return np.column_stack([heights + bends / 8, rises[:-1] + bends / 2, bends / 2])
+
+
+def _on_spline(spline: Array, score: Array) -> Array:
+    position = (score - _KNOTS[0]) / _SPACING + 1
+    knot = jnp.round(position).clip(0, len(spline) - 1)
+    (height, slope, bend), offset = spline[knot.astype(int)], position - knot
+    return height + offset * (slope + offset * bend)
+
+
 class Transport(eqx.Module, RandomInput):
     """Delivers a dict of the parameters, the `fixed` ones included."""
 
-    quantiles: Any
+    splines: Any
     triangle: _Triangle
     mean: Any
     factor: Any
@@ -58,10 +78,7 @@ class Transport(eqx.Module, RandomInput):
         return len(self.mean)
 
     def value_at(self, u: Array) -> dict[str, Any]:
-        def residual(quantiles: Array, score: Array) -> Array:
-            return Empirical._from_standard(score, quantiles, jnp.asarray(_KNOTS))
-
-        residuals = jax.vmap(residual)(jnp.asarray(self.quantiles), u)
+        residuals = jax.vmap(_on_spline)(jnp.asarray(self.splines), u)
         free = self.mean + self.factor @ self.triangle.whitened(residuals, jnp)
         return self._by_name(_bounded(free, self.low, self.high)) | self.fixed
 
@@ -182,7 +199,7 @@ def fit_transport(
         fits.append((volume, triangle, residuals, whitened, factor))
     _, triangle, residuals, whitened, factor = min(fits, key=lambda fit: fit[0])
     transport = Transport(
-        quantiles=np.array([_quantiles(column, effective) for column in residuals.T]),
+        splines=np.array([_spline(_quantiles(column, effective)) for column in residuals.T]),
         triangle=triangle,
         mean=mean,
         factor=std[:, None] * factor,

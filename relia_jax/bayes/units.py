@@ -75,20 +75,20 @@ def _design_point(problem: Problem, scores: Array, fixed: Any, mode: Any) -> tup
 
 def _by_form(problem: Problem, scores: Array, fixed: Any) -> tuple[Array, Array, Array]:
     """The unit's index, then each mode's index and design point."""
-    gate = problem._layout.function.gate
+    gate = problem._gate
     if gate is None:
         beta, point = _design_point(problem, scores, fixed, 0)
         return beta, beta[None], point[None]
     modes = jnp.arange(len(problem.modes))
     betas, points = problem._map(partial(_design_point, problem, scores, fixed), modes, cost=128)
     beta = gate.combine(betas)
-    if gate.failures == 1 and not gate.gates:
+    if problem._in_series:
         # As if the modes were independent, which unlike the least index is smooth.
         log_survival = normal.log_cdf(jnp.clip(betas, -8, 30)).sum()
         joint = normal.from_tails(jnp.exp(log_survival), -jnp.expm1(log_survival))
         beta = jnp.where((beta > -8) & (beta < 30), joint, beta)
-    selected = problem._numbers.selected_mode
-    return jnp.where(selected < 0, beta, betas[selected]), betas, points
+    alone = betas[problem._numbers.selected_mode]
+    return jnp.where(problem._whole_system, beta, alone), betas, points
 
 
 def form_indices(problem: Problem, scores: Array, lanes: Any) -> Array:

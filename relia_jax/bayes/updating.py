@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from jax import Array
 
+from relia_jax._core import checks
 from relia_jax._core.result import Table, plain, static
 from relia_jax.bayes import families, nuts, prediction
 from relia_jax.bayes.batches import even_normals
@@ -18,10 +20,29 @@ from relia_jax.bayes.posterior import Posterior
 from relia_jax.bayes.records import Record, as_records, record_between
 from relia_jax.execution.streams import host_generator, stream_of
 from relia_jax.reliability.problem import Problem
-from relia_jax.reliability.results import pf_of
+from relia_jax.reliability.results import beta_of, pf_of
+from relia_jax.reliability.sampling import MAX_EVALUATIONS
+from relia_jax.reliability.scouting import scout
 from relia_jax.reliability.solving import SolveResult, solve_for
 
 _SURPRISING = 1e-4
+
+
+def _rough_age(problem: Problem, name: str, target: float) -> float:
+    """Where FORM meets the target. It is the FORM of `analyze`, so nothing more is compiled."""
+    typical = abs(float(families.fixed_inputs(problem, [name])[name])) or 1.0
+
+    def miss(log_age: float) -> float:
+        aged = problem.with_inputs({name: math.exp(log_age)})
+        betas = scout(aged, stream_of(0), MAX_EVALUATIONS // 8).betas
+        return betas.min() - target if len(betas) else math.nan
+
+    logs = math.log(typical) + np.linspace(-20, 20, 61)
+    misses = np.array([miss(log_age) for log_age in logs])
+    logs, misses = logs[~np.isnan(misses)], misses[~np.isnan(misses)]
+    for i in np.flatnonzero(np.diff(misses > 0)):
+        return math.exp(logs[i] + (logs[i + 1] - logs[i]) * misses[i] / (misses[i] - misses[i + 1]))
+    return typical
 
 
 class FleetPosterior(Posterior):
@@ -61,16 +82,20 @@ class FleetPosterior(Posterior):
         given: Mapping[str, Any] | None = None,
         precision: float = prediction.PRECISION,
         seed: int | Array = 0,
+        executor: Executor | None = None,
     ) -> SolveResult:
         """The value of the age `name` at which the predictive failure probability reaches `pf`."""
         problem = self.problem(given)
-        typical = float(families.fixed_inputs(problem, [name])[name]) or 1.0
-        rough = solve_for(problem, name, pf=pf, bounds=(1e-9 * typical, 1e9 * typical))
-        centre = typical if np.isnan(rough.value) else float(rough.value)
-        options: Any = {"method": "analyze", "precision": precision, "seed": seed}
+        centre = _rough_age(problem, name, beta_of(checks.probability("pf", pf)))
+        options: Any = {"precision": precision, "seed": seed, "executor": executor}
         for reach in (1.5, 30.0, 1e4):
             found = solve_for(
-                problem, name, pf=pf, bounds=(centre / reach, centre * reach), **options
+                problem,
+                name,
+                pf=pf,
+                bounds=(centre / reach, centre * reach),
+                method="analyze",
+                **options,
             )
             if np.isfinite(found.value):
                 break

@@ -6,10 +6,15 @@ from scipy import stats
 import relia_jax as rj
 from relia_jax import bayes
 from relia_jax.models import flange
+from tests.bayes.executors import Shipping
 
 PROOF = rj.Problem(
     lambda R, S: R - S, {"R": rj.Normal(mean=10, std=1.5), "S": rj.Normal(mean=5, std=1)}
 )
+
+
+def above(R):
+    return R - 8.5
 
 
 def log_normal(x, mean, std):
@@ -33,7 +38,7 @@ def test_a_measurement_that_leaves_a_rare_failure():
 @pytest.mark.parametrize(
     "observation",
     [
-        {"passed": lambda R: R - 8.5},
+        {"passed": above},
         {"records": [bayes.Survived("S", 8.5)]},
         {"log_likelihood": lambda R: jnp.where(R > 8.5, 0.0, -jnp.inf)},
     ],
@@ -89,6 +94,29 @@ def test_a_flange_that_has_survived_50_laps():
     broken = bayes.condition(problem, records=bayes.FailedBetween("laps", 0, 50))
     assert broken.pf == pytest.approx(1)
     assert_within_error(broken.evidence, broken.evidence_interval, 0.40226)
+
+
+def test_workers_give_the_same_answer():
+    shipping = Shipping()
+    problem = PROOF.with_inputs({"S.mean": 9})
+    here = bayes.condition(problem, passed=above, seed=1)
+    there = bayes.condition(problem, passed=above, seed=1, executor=shipping)
+    assert shipping.tasks
+    assert there.to_dict() == here.to_dict()
+
+
+def test_the_budget_is_kept():
+    found = bayes.condition(PROOF, passed=above, precision=0.01, max_evaluations=4_500_000)
+    assert 3_500_000 < found.evaluations < 4_600_000
+    assert found.status == rj.Status.BUDGET_SPENT
+
+
+def test_an_external_model_is_refused_before_it_is_called():
+    solver = rj.external(lambda R: R - 8.5)
+    for problem, passed in ((rj.Problem(solver, {"R": PROOF.inputs["R"]}), above), (PROOF, solver)):
+        with pytest.raises(ValueError, match="millions of evaluations"):
+            bayes.condition(problem, passed=passed)
+    assert solver.calls == 0
 
 
 def test_a_very_unlikely_proof_test_is_still_reached():

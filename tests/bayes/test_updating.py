@@ -9,6 +9,7 @@ import relia_jax as rj
 from relia_jax import bayes
 from relia_jax.bayes import Failed, FailedBetween, Survived, lifetimes
 from relia_jax.report.bayes_plots import plot_update
+from tests.bayes.executors import Shipping
 
 RECORDS = [
     Failed("laps", 12),
@@ -67,6 +68,32 @@ def test_flange_predictions(flange):
     assert flange.replacement_age("laps", pf=after.pf).value == pytest.approx(50, rel=0.06)
     ax = plot_update(flange, "laps", [1, 50, 200], ax=Figure().subplots())
     assert [line.get_ydata()[1] for line in ax.lines] == pytest.approx([0.4084, 0.3875], abs=0.02)
+
+
+def test_a_replacement_age_on_workers_and_far_from_the_models_own_age(flange):
+    shipping = Shipping()
+    here = flange.replacement_age("laps", pf=0.3, precision=0.05)
+    there = flange.replacement_age("laps", pf=0.3, precision=0.05, executor=shipping)
+    assert shipping.tasks and there.value == here.value
+    far = flange.replacement_age("laps", pf=0.3, precision=0.05, given={"laps": 1e7})
+    assert here.value_interval[0] < far.value < here.value_interval[1]
+
+
+def test_an_external_model_is_refused_before_it_is_called(flange):
+    solver = rj.external(lambda x, age: x - age)
+
+    def costly(capacity):
+        return rj.Problem(solver, {"x": rj.Normal(mean=capacity, std=9), "age": 1.0})
+
+    with pytest.raises(ValueError, match=r"family calls external\(<lambda>\)"):
+        bayes.update(costly, CAPACITY, [Failed("age", 80)])
+    problem = rj.Problem(lambda fleet: solver(fleet["left_median"], 3e8), {"fleet": flange})
+    with pytest.raises(ValueError, match=r"use rj\.analyze"):
+        bayes.predict(problem)
+    assert solver.calls == 0
+    assert rj.analyze(problem).pf == pytest.approx(
+        np.mean(flange.draws["left_median"] < 3e8), rel=0.15
+    )
 
 
 def test_no_records_leave_the_prior():
