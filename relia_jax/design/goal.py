@@ -148,3 +148,13 @@ class Goal:
             best = np.argmax(np.abs(misses) <= np.abs(misses).min() + 1e-4)
             indices[problem], sharpness[problem], bias[problem] = index, options[best], misses[best]
         return replace(self, sharpness=sharpness, system_bias=bias), indices
+
+    def steepness(self, betas: np.ndarray, alphas: np.ndarray) -> Any:
+        """How fast system FORM's index rises with all its modes', which is 1 for a soft minimum.
+
+        It is faster, since modes that are more remote add less to each other.
+        """
+        if not self.several.any():
+            return 1.0
+        above, below = (self.fitted(betas + shift, alphas)[1] for shift in (0.1, -0.1))
+        return np.fmax((above - below) / 0.2, 1.0, where=above < 7.5, out=np.ones_like(above))

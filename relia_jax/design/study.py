@@ -122,7 +122,8 @@ def _verified(descent: Descent, ending: Ending) -> Outcome:
         remote = followed > goal.searches[:, 2]
         lost = ~remote & ~np.isfinite(found)
         rough = np.isnan(found) & remote & goal.several[goal.owners]
-        goal, betas = goal.fitted(np.where(rough, followed, found), alphas)
+        surveyed = np.where(rough, followed, found)
+        goal, betas = goal.fitted(surveyed, alphas)
         starts = goal.held(np.where(np.isfinite(found), found, followed))[:, None] * alphas
         binding = (ending.prices[: len(betas)] > 0) | (goal.failure_costs > 0)
         short = betas + goal.sampled_bias < goal.targets - slack
@@ -135,7 +136,9 @@ def _verified(descent: Descent, ending: Ending) -> Outcome:
         # Inverse FORM looks only at its sphere, and can miss a failure point inside it.
         goal = replace(goal, inverse=goal.inverse & ~short)
         ending = _descend(descent, goal, point.values, starts)
-    return Outcome(ending._replace(goal=goal), betas, starts)
+    prices = ending.prices.copy()
+    prices[: len(betas)] /= goal.steepness(surveyed, alphas)
+    return Outcome(ending._replace(goal=goal, prices=prices), betas, starts)
 
 
 def _with_missed_points(outcome: Outcome, wrong: np.ndarray) -> tuple[Goal, np.ndarray]:

@@ -255,9 +255,15 @@ def test_a_system_shares_its_risk_by_cost(limit_state):
 
     bounds = {"a": (1, 20), "b": (1, 20)}
     result = optimize(lambda a, b: a + 10 * b, family, bounds, target_beta=3)
-    exact = minimize_scalar(lambda a: a + 10 * norm.ppf(norm.cdf(3) / norm.cdf(a)), bounds=(3.1, 6))
+
+    def exact(beta):
+        return minimize_scalar(
+            lambda a: a + 10 * norm.ppf(norm.cdf(beta) / norm.cdf(a)), bounds=(3.1, 6)
+        ).fun
+
     assert result.converged
-    assert result.cost == pytest.approx(exact.fun, rel=5e-4)
+    assert result.cost == pytest.approx(exact(3), rel=5e-4)
+    assert result.shadow_prices[0] == pytest.approx((exact(3.01) - exact(2.99)) / 0.02, rel=5e-3)
     assert norm.ppf(norm.cdf(list(result.design.values())).prod()) == pytest.approx(3, abs=1e-3)
 
 
