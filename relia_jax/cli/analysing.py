@@ -1,5 +1,6 @@
 """What `run`, `sweep` and `solve-for` share: a model, a method with its options, and the ending."""
 
+import inspect
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -9,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from relia_jax._core.result import Table
 from relia_jax.cli.model_files import (
     ModelArgument,
     ProblemOption,
@@ -17,7 +19,15 @@ from relia_jax.cli.model_files import (
     load_model,
     model_table,
 )
-from relia_jax.cli.output import JsonFlag, PlotOption, ReportOption, SeedOption, deliver, tell
+from relia_jax.cli.output import (
+    JsonFlag,
+    PlotOption,
+    ReportOption,
+    SeedOption,
+    deliver,
+    settings_table,
+    tell,
+)
 from relia_jax.cli.signatures import Command, merge_options
 from relia_jax.execution import devices
 from relia_jax.execution.calls import ExternalError
@@ -42,6 +52,19 @@ def _method_options(method: str, seed: int, **flags: Any) -> dict[str, Any]:
         message = f"--{name} does not apply to --method {method}; it goes with {', '.join(fitting)}"
         raise ValueError(message.replace("_", "-") + ".")
     return options | ({"seed": seed} if "seed" in taken else {})
+
+
+def _method_table(method: str, settings: dict[str, Any]) -> Table:
+    verb = find_method(method)
+    summary = (inspect.getdoc(verb) or "").partition("\n\n")[0]
+    about = {
+        "method": verb.__name__,
+        "how it works": summary.partition(". `")[0].replace("`", "").rstrip(".") + ".",
+        "cross-check": None if verb is METHODS["analyze"] else "None; --method analyze makes one.",
+    }
+    # The seed has its own place in the report.
+    named = {"varied input" if k == "name" else k: v for k, v in settings.items() if k != "seed"}
+    return settings_table("Method", about | named)
 
 
 @contextmanager
@@ -155,7 +178,11 @@ def command(default_method: Callable[[Problem], str]) -> Callable[[Analysis], Co
                 result,
                 subject=model,
                 as_json=as_json,
-                inputs=[model_table(model, names), *problem.tables()],
+                inputs=[
+                    model_table(model, names),
+                    *problem.tables(),
+                    _method_table(method, own | options),
+                ],
                 plots=plots_of(result),
                 # A part of a run must not replace the files of a whole one.
                 plot=plot if whole else None,

@@ -19,17 +19,18 @@ from relia_jax import __version__
 from relia_jax.cli.output import INVOCATION, Invocation, tell
 from relia_jax.cli.signatures import Command
 
-# Command name -> "module:function" under relia_jax.cli. Only the command that runs is imported.
+# Each command's "module:function" under relia_jax.cli, and the heading of its report. Only the
+# command that runs is imported.
 _COMMANDS = {
-    "run": "run:run",
-    "example": "example:example",
-    "sweep": "sweep:sweep",
-    "solve-for": "sweep:solve_for",
-    "rainflow": "rainflow:rainflow",
-    "spectral": "spectral:spectral",
-    "fit-sn": "fit_sn:fit_sn",
-    "update": "update:update",
-    "optimize": "optimize:optimize",
+    "run": ("run:run", "Failure probability"),
+    "example": ("example:example", ""),
+    "sweep": ("sweep:sweep", "Failure probability over a range"),
+    "solve-for": ("sweep:solve_for", "Value that meets a target"),
+    "rainflow": ("rainflow:rainflow", "Rainflow count"),
+    "spectral": ("spectral:spectral", "Spectral analysis"),
+    "fit-sn": ("fit_sn:fit_sn", "S-N curve"),
+    "update": ("update:update", "Update from the field"),
+    "optimize": ("optimize:optimize", "Design optimisation"),
 }
 
 
@@ -59,7 +60,7 @@ def _build(arguments: Sequence[str]) -> typer.Typer:
         """
 
     for name in [word for word in arguments[:1] if word in _COMMANDS] or _COMMANDS:
-        module, function = _COMMANDS[name].split(":")
+        module, function = _COMMANDS[name][0].split(":")
         command = getattr(importlib.import_module(f"relia_jax.cli.{module}"), function)
         app.command(name)(_sparing_inputs(command))
     return app
@@ -92,7 +93,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"relia_jax {__version__}")
         return 0
     raised: list[str] = []
-    INVOCATION.set(Invocation(shlex.join(["relia", *arguments]), raised))
+    _, heading = _COMMANDS.get("".join(arguments[:1]), ("", ""))
+    INVOCATION.set(Invocation(heading, shlex.join(["relia", *arguments]), raised))
 
     def warn(message: Warning | str, *_: Any, **__: Any) -> None:
         if str(message) not in raised:

@@ -1,5 +1,6 @@
 """`relia fit-sn`: a Bayesian S-N curve from a table of fatigue tests."""
 
+from collections import Counter
 from functools import partial
 from typing import Annotated, Any
 
@@ -7,14 +8,13 @@ import typer
 
 from relia_jax import bayes, io
 from relia_jax._core import checks
-from relia_jax._core.result import Table
 from relia_jax.bayes.reviews import review_sn
 from relia_jax.bayes.sn_models import MODELS
-from relia_jax.cli import output, posterior_options, reading
+from relia_jax.cli import output, posteriors, reading
 from relia_jax.cli.model_files import parse_settings
 from relia_jax.cli.reading import file_option
 from relia_jax.probability.normal_family import LogNormal
-from relia_jax.report.bayes_plots import plot_posterior, plot_sn_fit
+from relia_jax.report.bayes_plots import plot_sn_fit, plots_of
 
 
 def _priors(settings: list[str] | None) -> dict[str, Any]:
@@ -49,14 +49,14 @@ def fit_sn(
     reference: Annotated[
         float | None, typer.Option(help="The amplitude at which the parameter cycles holds.")
     ] = None,
-    samples: posterior_options.SamplesOption = None,
+    samples: posteriors.SamplesOption = None,
     seed: output.SeedOption = 0,
     amplitude_column: Annotated[
         str | None, file_option("A name, or a number from 1.", "COLUMN")
     ] = None,
     cycles_column: Annotated[str | None, file_option("The column of lives.", "COLUMN")] = None,
-    status_column: posterior_options.StatusColumnOption = None,
-    survivor_mark: posterior_options.SurvivorMarkOption = None,
+    status_column: posteriors.StatusColumnOption = None,
+    survivor_mark: posteriors.SurvivorMarkOption = None,
     runout_at: Annotated[
         float | None, file_option("Tests this long are run-outs; inf if none is.", "CYCLES")
     ] = None,
@@ -66,9 +66,9 @@ def fit_sn(
     scale: Annotated[
         float | None, file_option("Multiplies the amplitudes. A column named range is also halved.")
     ] = None,
-    count_column: posterior_options.CountColumnOption = None,
+    count_column: posteriors.CountColumnOption = None,
     as_json: output.JsonFlag = False,
-    save: posterior_options.SaveOption = None,
+    save: posteriors.SaveOption = None,
     plot: output.PlotOption = None,
     report: output.ReportOption = None,
 ) -> None:
@@ -90,9 +90,7 @@ def fit_sn(
         cycle_unit=cycle_unit,
         scale=scale,
     )
-    inputs = [reading.announce(file, tests.notes)]
-    if priors:
-        inputs.append(Table("Priors", (), [(name, repr(value)) for name, value in priors.items()]))
+    data = reading.announce(file, tests.notes)
     options: Any = {"priors": priors, "reference": reference, "samples": samples, "seed": seed}
     fits = {
         name: bayes.fit_sn(tests.amplitude, tests.cycles, tests.runout, model=name, **options)
@@ -104,13 +102,21 @@ def fit_sn(
         fit.save(output.destination(save, fit.trusted))
     label = f"Amplitude ({tests.unit})" if tests.unit and scale is None else "Amplitude"
     curves = partial(plot_sn_fit, fit, design_curve=review.design, label=label)
-    densities = [partial(plot_posterior, fit, name) for name in fit.draws if name != "cycles"]
+    alike = Counter(zip(tests.amplitude, tests.cycles, tests.runout, strict=True))
+    rows = [(*test, count) for test, count in alike.items()]
+    stated = {f"prior of {name}": repr(value) for name, value in priors.items()}
+    inputs = [
+        data,
+        posteriors.data_table("Tests", ("amplitude", "cycles", "run-out", "specimens"), rows),
+        output.settings_table("Method", {"model": model, "sampler": posteriors.SAMPLER, **stated}),
+        fit.prior.tables()[0],
+    ]
     output.deliver(
         review,
         subject=file.name,
         as_json=as_json,
         inputs=inputs,
-        plots=[curves, *densities],
+        plots=[curves, *plots_of(fit)[1:]],
         plot=plot,
         report=report,
         seed=seed,

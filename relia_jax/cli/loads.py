@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from relia_jax._core.result import Table
+from relia_jax.cli.output import given_options, settings_table
 from relia_jax.cli.reading import file_option, flag
 from relia_jax.fatigue import SNCurve
 
@@ -64,17 +65,10 @@ def read_curve(
 
 def flags(options: dict[str, Any]) -> list[str]:
     """The options that were given, as they are typed."""
-    return [flag(name) for name, _ in _given(options)]
+    return [flag(name) for name in given_options(options)]
 
 
 def settings_tables(curve: SNCurve | None, **settings: Any) -> list[Table]:
     """For the report: how the file was analysed, and the curve if there is one."""
-    groups = {"Method": settings} | ({} if curve is None else {"S-N curve": vars(curve)})
-    return [
-        Table(title, (), [(name.replace("_", " "), value) for name, value in _given(values)])
-        for title, values in groups.items()
-    ]
-
-
-def _given(options: dict[str, Any]) -> list[tuple[str, Any]]:
-    return [(name, v) for name, v in options.items() if v is not None and v is not False]
+    method = settings_table("Method", settings)
+    return [method] if curve is None else [method, settings_table("S-N curve", vars(curve))]

@@ -18,8 +18,9 @@ from relia_jax.report.axes import Plot, save_plots
 
 
 class Invocation(NamedTuple):
-    """The words that the command was run with, and the Python warnings that it has raised."""
+    """What the report is called, the words that were typed, and the Python warnings so far."""
 
+    heading: str
     command: str
     warnings: list[str]
 
@@ -68,6 +69,15 @@ def file_rows(path: Path) -> list[tuple[str, str]]:
     return rows
 
 
+def given_options(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: v for name, v in options.items() if v is not None and v is not False}
+
+
+def settings_table(title: str, settings: dict[str, Any]) -> Table:
+    """For the report: the settings that have a value."""
+    return Table(title, (), [(n.replace("_", " "), v) for n, v in given_options(settings).items()])
+
+
 def destination(path: Path, trustworthy: bool) -> Path:
     """Where to write: an answer that cannot be trusted does not replace an earlier file."""
     if trustworthy or not path.is_file():
@@ -84,6 +94,7 @@ class _Delivered(Result):
     raised: list[str]
     extra: dict[str, Any]
     more_tables: list[Table]
+    trusted: bool
 
     @property
     def headline(self) -> str:
@@ -119,11 +130,13 @@ def deliver(
     `subject` names the model or data file, `inputs` are tables for the report alone, and `extra`
     holds further JSON keys.
     """
-    command, raised = INVOCATION.get()
+    heading, command, raised = INVOCATION.get()
     extra, where = dict(extra or {}), []
     if device is not None:
         extra["device"], where = device, [Table("Computed on", (), [("device", device)])]
-    whole = _Delivered(result=result, raised=raised, extra=extra, more_tables=where)
+    whole = _Delivered(
+        result=result, raised=raised, extra=extra, more_tables=where, trusted=trustworthy
+    )
     # A result may call the model once more, and what that prints is not the result.
     with redirect_stdout(sys.stderr):
         if as_json:
@@ -141,7 +154,7 @@ def deliver(
             write_report(
                 whole,
                 destination(report, trustworthy),
-                title=subject,
+                title=f"{heading}: {subject}",
                 inputs=inputs,
                 plots=plots,
                 seed=seed,

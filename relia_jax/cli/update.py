@@ -13,12 +13,21 @@ from relia_jax._core import checks
 from relia_jax._core.result import Table
 from relia_jax.bayes import families
 from relia_jax.bayes.reviews import review_fleet
-from relia_jax.cli import output, posterior_options, reading
+from relia_jax.cli import output, posteriors, reading
 from relia_jax.cli.model_files import load_model, model_table, parse_settings, users_code
 from relia_jax.cli.reading import file_option
-from relia_jax.report.bayes_plots import plot_posterior, plot_update
+from relia_jax.report.bayes_plots import plot_update, plots_of
 
-_MOST_PLOTTED = 4
+
+def _records_table(records: io.FieldRecords) -> Table:
+    rows = [
+        (high, "failed" if low == high else f"failed after {low:g}", count, *given.values())
+        if high < np.inf
+        else (low, "survived", count, *given.values())
+        for low, high, count, given in records.entries
+    ]
+    columns = (records.name, "status", "units", *records.entries[0][3])
+    return posteriors.data_table("Field records", columns, rows)
 
 
 @reading.reads_table
@@ -41,17 +50,17 @@ def update(
     pf: Annotated[
         float | None, typer.Option(help="Also find the age at which the probability reaches this.")
     ] = None,
-    samples: posterior_options.SamplesOption = None,
+    samples: posteriors.SamplesOption = None,
     seed: output.SeedOption = 0,
     age: Annotated[str | None, file_option("The model's input that measures age.", "INPUT")] = None,
     age_column: Annotated[
         str | None, file_option("Its column, if named otherwise.", "COLUMN")
     ] = None,
-    status_column: posterior_options.StatusColumnOption = None,
-    survivor_mark: posterior_options.SurvivorMarkOption = None,
-    count_column: posterior_options.CountColumnOption = None,
+    status_column: posteriors.StatusColumnOption = None,
+    survivor_mark: posteriors.SurvivorMarkOption = None,
+    count_column: posteriors.CountColumnOption = None,
     as_json: output.JsonFlag = False,
-    save: posterior_options.SaveOption = None,
+    save: posteriors.SaveOption = None,
     plot: output.PlotOption = None,
     report: output.ReportOption = None,
 ) -> None:
@@ -61,6 +70,7 @@ def update(
     """
     if pf is not None:
         checks.probability("--pf", pf)
+    draws = None if samples is None else checks.count("--samples", samples)
     names, given = load_model(model), parse_settings(settings)
     if not {"family", "priors"} <= names.keys():
         raise ValueError(
@@ -81,15 +91,11 @@ def update(
         count_column=count_column,
         survivor_mark=survivor_mark,
     )
-    inputs = [
-        model_table(model, names),
-        reading.announce(file, records.notes),
-        Table("Predicted for", (), list((fixed | given).items())),
-    ]
+    data = reading.announce(file, records.notes)
     with redirect_stdout(sys.stderr):
         output.tell("Sampling the posterior. A model's first run compiles, which takes longest.")
         posterior = bayes.update(
-            names["family"], names["priors"], records, samples=samples, seed=seed
+            names["family"], names["priors"], records, samples=draws, seed=seed
         )
         # Saved at once, so that a prediction that fails or is interrupted does not lose it.
         if save is not None:
@@ -104,13 +110,22 @@ def update(
     seen = [value for value in marked if 0 < value < np.inf] or [1.0]
     ages = np.geomspace(min(seen) / 1.5, max(seen) * 1.5, 12)
     curves = partial(plot_update, posterior, records.name, ages, given=given, seed=seed)
-    densities = [partial(plot_posterior, posterior, name) for name in posterior._columns()]
+    with users_code(model):
+        typical = names["family"](**posterior.prior.median)
+    inputs = [
+        model_table(model, names),
+        *(t._replace(title=f"{t.title}, at the priors' medians") for t in typical.tables()),
+        data,
+        _records_table(records),
+        Table("Predicted for", (), list((fixed | given).items())),
+        output.settings_table("Method", {"sampler": posteriors.SAMPLER, "prediction": "analyze"}),
+    ]
     output.deliver(
         review,
         subject=f"{model} with {file.name}",
         as_json=as_json,
         inputs=inputs,
-        plots=[curves, *densities[:_MOST_PLOTTED]],
+        plots=[curves, *plots_of(posterior)],
         plot=plot,
         report=report,
         seed=seed,

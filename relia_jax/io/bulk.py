@@ -4,6 +4,7 @@ It judges nothing. At anything unusual it gives up, and the reader goes row by r
 """
 
 import itertools
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -65,9 +66,10 @@ def _parse(block: list[str], dtype: np.dtype, delimiter: str, mark: str) -> list
     columns = []
     for column in (rows[name] for name in dtype.names or ()):
         if column.dtype == object:
-            column = np.strings.strip(column.astype(cells.TEXT), cells.PADDING)
-            if np.strings.count(column, '"').any() or np.strings.count(column, "\n").any():
+            # Left by a quotation mark after a space, or by one that is never closed.
+            if re.search('["\n]', "".join(column)):
                 raise ValueError
+            column = np.strings.strip(column.astype(cells.TEXT), cells.PADDING)
         elif not np.isfinite(column).all():
             raise ValueError
         columns.append(column)

@@ -79,6 +79,11 @@ def listed(table: DataTable, columns: Iterable[int]) -> str:
     return ", ".join(repr(table.name(column)) for column in columns)
 
 
+def contents(table: DataTable) -> str:
+    kinds = (f"{name!r} ({table._kind(n)})" for n, name in enumerate(table.names[:20], 1))
+    return f"The columns are {', '.join(kinds)}."
+
+
 def other_columns(table: DataTable, taken: Iterable[int | None] = ()) -> list[int]:
     numbers = sorted(set(range(1, len(table.names) + 1)) - set(taken))
     return [number for number in numbers if table._kind(number) != "empty"]
@@ -124,8 +129,7 @@ def find_signal(table: DataTable, column: Column | None, axes: list[int]) -> int
     if len(candidates) == 1:
         return candidates[0]
     if not candidates:
-        kinds = (f"{name!r} ({table._kind(n)})" for n, name in enumerate(table.names[:20], 1))
-        raise table._error(f"no column holds a signal. The columns are {', '.join(kinds)}.")
+        raise table._error(f"no column holds a signal. {contents(table)}")
     choices = ", ".join(
         f"{n} ({table.name(n)})" if table._has_header else str(n) for n in candidates[:40]
     )

@@ -68,6 +68,12 @@ def read_history(
         step, span = _check_steps(table, axis, positions, allow_gaps, notes)
         if in_seconds and span > 0:
             time, duration, sample_rate = positions, span, step and 1 / step
+    else:
+        notes += [
+            f"Column {n} is named as a time, but holds no plain numbers or dates. It was not read."
+            for n in columns.other_columns(table)
+            if table._kind(n) == "text" and columns.is_named_time(table, n)
+        ]
     name = columns.short_name(table, signal)
     return History(values, time, sample_rate, duration, name, table.unit(signal), tuple(notes))
 

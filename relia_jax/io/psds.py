@@ -77,7 +77,9 @@ def read_psd(
 def _find_columns(table: DataTable, column: Column | None) -> tuple[int, int]:
     numeric = columns.numeric_columns(table)
     if len(numeric) < 2 or len(table) < 2:
-        raise table._error("a PSD needs a column of frequencies, one of densities, and two rows.")
+        raise table._error(
+            "a PSD needs two columns of numbers and at least two rows. " + columns.contents(table)
+        )
     in_hertz = [n for n in numeric if bare_unit(table, n) == "hz"]
     named = [n for n in numeric if _FREQUENCY.fullmatch(bare_name(table, n))]
     counters = [n for n in numeric if columns.is_counter(table, n) and len(numeric) > 2]

@@ -125,8 +125,6 @@ class DataTable:
             place.append(f"column {self.name(column)!r}" if self._has_header else self.name(column))
         return ValueError(f"{', '.join(place)}: {message}")
 
-    error = _error  # until dynamics.read_modes calls _error
-
     def _refuse(self, faults: np.ndarray, message: str, column: int | None = None) -> None:
         """Raise at the first row with a fault, if there is one. "{}" in `message` is its cell."""
         for index in np.flatnonzero(faults)[:1]:

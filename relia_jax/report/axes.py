@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 # Draws one plot on the axes that it is given as `ax=`, as does `partial(plot_sweep, result)`.
 Plot = Callable[..., Any]
-_PANEL_INCHES = (6.4, 4.0)
+_PANEL_INCHES = (5.8, 3.8)
+_LONGEST_LABEL = 60
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -27,9 +28,13 @@ def axes(ax: Axes | None) -> Axes:
     return plt.subplots(figsize=_PANEL_INCHES, layout="constrained")[1]
 
 
-def literal(text: str) -> str:
+def literal(text: str, longest: int = _LONGEST_LABEL) -> str:
     """A user's text as a label: matplotlib reads `$` as mathematics and hides a leading `_`."""
-    text = printable(str(text)).replace("$", r"\$")
+    text = printable(str(text))
+    if len(text) > longest:
+        # Names that begin alike mostly end differently.
+        text = f"{text[: longest // 2]}\u2026{text[-(longest // 2) :]}"
+    text = text.replace("$", r"\$")
     return " " + text if text.startswith("_") else text
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,13 +13,15 @@ from relia_jax.bayes.posterior import LEVEL, Posterior, central
 from relia_jax.bayes.sn_posterior import SNFit
 from relia_jax.bayes.updating import FleetPosterior
 from relia_jax.reliability.sweeps import sweep
-from relia_jax.report.axes import axes, literal
-from relia_jax.report.reliability_plots import plot_sweep
+from relia_jax.report import reliability_plots
+from relia_jax.report.axes import Plot, axes, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from relia_jax.fatigue.curves import SNCurve
+
+_MOST_PARAMETERS = 5
 
 
 def plot_sn_fit(
@@ -27,7 +30,7 @@ def plot_sn_fit(
     survival: Sequence[float] = (0.95, 0.5, 0.05),
     level: float = LEVEL,
     design_curve: SNCurve | None = None,
-    label: str = "amplitude",
+    label: str = "Amplitude",
     ax: Axes | None = None,
 ) -> Axes:
     """The tests, and for each `survival` a P-S-N curve with its credible band."""
@@ -45,7 +48,13 @@ def plot_sn_fit(
     ax.plot(cycles[~runout], amplitude[~runout], "o", color="0.15", ms=3.5, label="failure")
     if runout.any():
         ax.plot(cycles[runout], amplitude[runout], ">", color="0.15", mfc="w", label="run-out")
-    ax.set(xscale="log", yscale="log", xlabel="cycles", ylabel=literal(label))
+        # Run-outs at one level lie on top of each other.
+        spots = np.unique(np.c_[cycles, amplitude][runout], axis=0, return_counts=True)
+        for spot, count in zip(*spots, strict=True):
+            if count > 1:
+                ax.annotate(count, spot, (6, 0), textcoords="offset points", va="center", size=8)
+    ax.set(xscale="log", yscale="log", xlabel="Cycles", ylabel=literal(label))
+    ax.set_title(f"S-N curves with {100 * level:g}% credible bands")
     room = max(1.05, (amplitude.max() / amplitude.min()) ** 0.3)
     ax.set(xlim=lives[[0, -1]], ylim=(amplitude.min() / room, amplitude.max() * room))
     if amplitude.max() < 5 * amplitude.min():
@@ -53,7 +62,7 @@ def plot_sn_fit(
         ax.yaxis.set(major_locator=MaxNLocator(7), major_formatter=ScalarFormatter())
         ax.yaxis.set_minor_locator(NullLocator())
     ax.grid(alpha=0.3, which="both")
-    ax.legend(loc="upper right", title=f"with {100 * level:g}% bands", fontsize="small")
+    ax.legend(loc="upper right", fontsize="small")
     return ax
 
 
@@ -73,7 +82,7 @@ def plot_posterior(
     for draws, label, color in ((before, "prior", "0.5"), (after, "posterior", "C0")):
         density = np.histogram(draws, edges)[0] / len(draws) / np.diff(edges)
         ax.stairs(density, edges, fill=True, alpha=0.5, color=color, label=label)
-    ax.set(xlabel=literal(name), ylabel="probability density")
+    ax.set(title="Prior and posterior", xlabel=literal(name), ylabel="Probability density")
     ax.legend()
     return ax
 
@@ -95,7 +104,17 @@ def plot_update(
     ax = axes(ax)
     for stage, label in ((posterior.prior, "before the records"), (posterior, "after")):
         swept = sweep(stage.problem(given), name, ages, method=method, **options)
-        plot_sweep(swept, label=label, ax=ax)
-    if 0 < 20 * np.min(ages) < np.max(ages):
-        ax.set_xscale("log")
+        reliability_plots.plot_sweep(swept, label=label, ax=ax)
     return ax
+
+
+def plots_of(result: Any) -> list[Plot]:
+    """The plots that suit a result of `bayes`."""
+    if not isinstance(result, Posterior):
+        return reliability_plots.plots_of(result)
+    densities: dict[str, Plot] = {n: partial(plot_posterior, result, n) for n in result._columns()}
+    if not isinstance(result, SNFit):
+        return list(densities.values())[:_MOST_PARAMETERS]
+    # The curve shows the life, whose prior spans decades.
+    densities.pop("cycles", None)
+    return [partial(plot_sn_fit, result), *densities.values()]

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from relia_jax._core import checks
+from relia_jax.design.results import DesignResult
+from relia_jax.design.trade_offs import TradeOff
 from relia_jax.report.axes import Plot, axes, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from relia_jax.design.results import DesignResult
-    from relia_jax.design.trade_offs import TradeOff
 
 
 def plot_optimization(result: DesignResult, *, ax: Axes | None = None) -> Axes:
@@ -23,8 +22,8 @@ def plot_optimization(result: DesignResult, *, ax: Axes | None = None) -> Axes:
 
     ax, (cost, shortfall) = axes(ax), result.history
     ax.plot(cost, ".-", color="C0")
-    ax.set_ylabel("cost", color="C0")
-    ax.set(xlabel="iteration", title="Converged" if result.converged else "Not converged")
+    ax.set_ylabel("Cost", color="C0")
+    ax.set(xlabel="Iteration", title=f"The search, {'' if result.converged else 'not '}converged")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     if cost.max() > 50 * cost.min() > 0:
         ax.set_yscale("log")
@@ -32,7 +31,7 @@ def plot_optimization(result: DesignResult, *, ax: Axes | None = None) -> Axes:
     right.plot(shortfall, ".--", color="C3", linewidth=1, clip_on=False)
     right.set_yscale("symlog", linthresh=1e-3)
     right.set_ylim(0, max(1.0, 2 * shortfall.max()))
-    right.set_ylabel("lack of beta", color="C3")
+    right.set_ylabel("Shortfall from the target beta", color="C3")
     return ax
 
 
@@ -45,12 +44,12 @@ def plot_design(result: DesignResult, name: str, *, ax: Axes | None = None) -> A
     if values.ndim == 1:
         ax.fill_between(range(len(values)), low, high, step="mid", alpha=0.15, label="bounds")
         ax.plot(values, "o-", label="design")
-        ax.set(xlabel="index", ylabel=literal(name))
+        ax.set(xlabel="Index", ylabel=literal(name))
         ax.legend()
     else:
         cells = ax.imshow(values.T, origin="lower")
         ax.figure.colorbar(cells, ax=ax, label=literal(name))
-        ax.set(xlabel="first index", ylabel="second index")
+        ax.set(xlabel="First index", ylabel="Second index")
     return ax
 
 
@@ -65,11 +64,16 @@ def plot_trade_off(curve: TradeOff, *, ax: Axes | None = None) -> Axes:
     tangents[0].set_label("shadow price")
     for number, beta in enumerate(betas[np.isnan(cost)]):
         ax.axvline(beta, color="C3", linestyle=":", label=None if number else "no optimum")
-    ax.set(xlabel="target beta", ylabel="cost")
+    ax.set(xlabel="Target beta", ylabel="Cost")
     ax.legend()
     return ax
 
 
-def plots_of(result: DesignResult) -> list[Plot]:
+def plots_of(result: Any) -> list[Plot]:
+    """The plots that suit a result of `design`."""
+    if isinstance(result, TradeOff):
+        return [partial(plot_trade_off, result)]
+    if not isinstance(result, DesignResult):
+        return []
     arrays = [name for name, value in result.design.items() if np.ndim(value) in (1, 2)]
     return [partial(plot_optimization, result), *(partial(plot_design, result, n) for n in arrays)]

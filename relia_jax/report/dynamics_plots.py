@@ -82,12 +82,12 @@ def plot_envelope(
             f"but has shape {samples.shape}."
         )
     ax = axes(ax)
-    for share, alpha, name in ((0.0, 0.2, "Extremes"), (0.05, 0.35, "Middle 90%")):
+    for share, alpha, name in ((0.0, 0.2, "extremes"), (0.05, 0.35, "middle 90%")):
         low, high = np.quantile(samples, [share, 1 - share], axis=0)
         ax.fill_between(frequency, low, high, color="C0", alpha=alpha, linewidth=0, label=name)
-    ax.plot(frequency, samples.mean(axis=0), color="C0", label=f"Mean of {len(samples):,}")
+    ax.plot(frequency, samples.mean(axis=0), color="C0", label=f"mean of {len(samples):,}")
     if nominal is not None:
-        ax.plot(frequency, _magnitudes("nominal", nominal), "k--", linewidth=1, label="Nominal")
+        ax.plot(frequency, _magnitudes("nominal", nominal), "k--", linewidth=1, label="nominal")
     ax.set(xlabel="Frequency (Hz)", ylabel=literal(label), yscale="log", xlim=frequency[[0, -1]])
     ax.legend()
     return ax

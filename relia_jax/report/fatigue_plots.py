@@ -31,7 +31,7 @@ def plot_history(
         extremes = [p[pick(values[p])] for p in parts for pick in (np.argmin, np.argmax)]
         shown = np.unique(extremes)
     ax.plot(shown if time is None else np.asarray(time)[shown], values[shown], linewidth=0.6)
-    ax.set(title="History", xlabel="Sample" if time is None else "Time, s", ylabel=literal(label))
+    ax.set(title="History", xlabel="Sample" if time is None else "Time (s)", ylabel=literal(label))
     ax.margins(x=0)
     return ax
 
@@ -75,11 +75,11 @@ def plot_rainflow_matrix(cycles: Cycles, bins: Any = 32, *, ax: Axes | None = No
 
 
 def plot_spectrum(
-    spectrum: Spectrum, *, label: str = "Density, unit²/Hz", ax: Axes | None = None
+    spectrum: Spectrum, *, label: str = "Density (unit²/Hz)", ax: Axes | None = None
 ) -> Axes:
     """The density, drawn as it is interpolated: eight decades of it at most."""
     ax = axes(ax)
-    ax.set(title="Power spectral density", xlabel="Frequency, Hz", ylabel=literal(label))
+    ax.set(title="Power spectral density", xlabel="Frequency (Hz)", ylabel=literal(label))
     frequency, top = np.asarray(spectrum.frequency), float(np.max(spectrum.density))
     if top == 0:
         return _empty(ax, "The density is zero")
@@ -90,7 +90,7 @@ def plot_spectrum(
     density = spectrum.at(frequency).reshape(-1, frequency.size)
     ax.semilogy(frequency, density.T, linewidth=1)
     ax.set_ylim(max(density[density > 0].min() / 2, top * 1e-8), 2 * top)
-    ax.grid(alpha=0.3)
+    ax.grid(alpha=0.3, which="both")
     return ax
 
 

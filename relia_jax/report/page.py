@@ -4,18 +4,28 @@ import base64
 import io
 import os
 import platform
+import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from importlib import metadata
+from importlib import import_module, metadata
 from pathlib import Path
 
 from relia_jax import __version__
 from relia_jax._core.files import replacing
 from relia_jax._core.result import Result, Table, printable, table_html
 from relia_jax.report.axes import Plot, draw
-from relia_jax.report.reliability_plots import plots_of
 
 _LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "numpyro", "optax")
+_PLOTTED_PACKAGES = ("reliability", "bayes", "design")
+
+
+def _own_plots(result: Result) -> list[Plot]:
+    """Asked of the plots of the result's own package, so that no other is imported."""
+    for kind in type(result).__mro__:
+        package = kind.__module__.removeprefix("relia_jax.").partition(".")[0]
+        if package in _PLOTTED_PACKAGES:
+            return import_module(f"relia_jax.report.{package}_plots").plots_of(result)
+    return []
 
 
 def _image(plot: Plot) -> tuple[str, str]:
@@ -23,8 +33,14 @@ def _image(plot: Plot) -> tuple[str, str]:
     figure, buffer = draw([plot]), io.BytesIO()
     figure.savefig(buffer, format="png", dpi=150)
     ax = figure.axes[0]
-    labels = [label for label in (ax.get_ylabel(), ax.get_xlabel()) if label]
-    return base64.b64encode(buffer.getvalue()).decode(), "Plot of " + " against ".join(labels)
+    labels = " against ".join(filter(None, (ax.get_ylabel(), ax.get_xlabel())))
+    description = f"{ax.get_title() or 'Plot'}: {labels}".replace(r"\$", "$")
+    return base64.b64encode(buffer.getvalue()).decode(), description
+
+
+def _titled(tables: Sequence[Table]) -> list[tuple[str, str]]:
+    """Titles apart from their tables, since a caption is no wider than its table."""
+    return [(printable(t.title), table_html(t._replace(title=""))) for t in tables if t.rows]
 
 
 def _provenance(command: str, seed: int | None) -> Table:
@@ -52,19 +68,23 @@ def write_report(
 ) -> None:
     """Write `result` as a page. `inputs` are tables such as `problem.tables()`.
 
-    Each of `plots` draws on the axes that it is given; a reliability result has its own by default.
+    Each of `plots` draws on the axes that it is given as `ax=`; by default, the result's own.
     """
     import jinja2
 
     source = Path(__file__).with_name("page.html").read_text("utf-8")
     page = jinja2.Template(source, autoescape=True, trim_blocks=True).render(
         title=printable(title),
-        headline=printable(result.headline),
+        # A browser would break a line inside "1e-05".
+        headline=re.split(r"(\d[\d.]*e-\d+)", printable(result.headline)),
         warnings=[printable(warning) for warning in result.warnings],
-        images=[_image(plot) for plot in (plots_of(result) if plots is None else plots)],
-        results=[table_html(table) for table in result.tables()],
-        inputs=[table_html(table) for table in inputs],
-        provenance=table_html(_provenance(command, seed)),
+        images=[_image(plot) for plot in (_own_plots(result) if plots is None else plots)],
+        sound=getattr(result, "_sound", getattr(result, "trusted", True)),
+        sections=[
+            ("Results and checks", _titled(result.tables())),
+            ("Inputs and method", _titled(inputs)),
+            ("To repeat this", _titled([_provenance(command, seed)])),
+        ],
     )
     with replacing(path) as draft:
         draft.write_text(page, "utf-8", "backslashreplace")

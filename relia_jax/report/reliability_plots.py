@@ -18,28 +18,35 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_BARS = 15
+_LONGEST_NAME = 32
 
 
-def _bars(shares: dict[str, Any], label: str, ax: Axes | None) -> Axes:
+def _bars(shares: dict[str, Any], title: str, label: str, ax: Axes | None) -> Axes:
+    from matplotlib.ticker import PercentFormatter
+
     ax, totals = axes(ax), {name: float(np.sum(share)) for name, share in shares.items()}
     names = sorted(totals, key=lambda name: -totals[name])[:_MOST_BARS][::-1]
     bars = ax.barh(range(len(names)), [totals[name] for name in names], height=0.6)
     ax.bar_label(bars, [f"{totals[name]:.1%}" for name in names], padding=3)
-    ax.set_yticks(range(len(names)), [literal(name) for name in names])
-    ax.set(xlabel=label, xlim=(0, 1.13 * max(1, *totals.values())))
+    ax.set_yticks(range(len(names)), [literal(name, _LONGEST_NAME) for name in names])
+    if len(names) < len(totals):
+        label += f" (the largest {len(names)} of {len(totals)})"
+    ax.set(title=title, xlabel=label, xlim=(0, 1.19 * max(1, *totals.values())))
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
     return ax
 
 
 def plot_importance(result: Any, *, ax: Axes | None = None) -> Axes:
     """What drives failure, from `analyze`, `form`, `sorm` or `fosm`."""
-    return _bars(result.importance, "importance", ax)
+    return _bars(result.importance, "What drives failure", "Importance", ax)
 
 
 def plot_modes(result: Any, *, ax: Axes | None = None) -> Axes:
     """Each mode's share of a system's failures."""
     if not getattr(result, "modes", None):
         raise ValueError("This result has no failure modes: its limit state is not a system.")
-    return _bars({name: mode.share for name, mode in result.modes.items()}, "share of failures", ax)
+    shares = {name: mode.share for name, mode in result.modes.items()}
+    return _bars(shares, "Failure modes", "Share of failures", ax)
 
 
 def plot_estimates(result: SamplingResult, *, ax: Axes | None = None) -> Axes:
@@ -52,7 +59,8 @@ def plot_estimates(result: SamplingResult, *, ax: Axes | None = None) -> Axes:
     ax.axvspan(*result.interval, alpha=0.15, label="95% interval of the answer")
     ax.errorbar(pf, range(len(pf)), xerr=np.abs([pf - low, high - pf]), fmt="o", capsize=4)
     ax.set_yticks(range(len(pf)), [literal(name) for name in names])
-    ax.set(xlabel="failure probability", ylim=(len(pf) - 0.5, -1))
+    ax.set(title="Estimates", xlabel="Failure probability", ylim=(len(pf) - 0.5, -1))
+    ax.locator_params(axis="x", nbins=4)
     if high.max() > 20 * low.min() > 0:
         ax.set_xscale("log")
     ax.legend(loc="upper right")
@@ -65,7 +73,8 @@ def plot_iterations(result: FormResult, *, ax: Axes | None = None) -> Axes:
 
     ax = axes(ax)
     ax.plot(result.history.distance, "o-")
-    ax.set(xlabel="iteration", ylabel="distance from the median, in standard deviations")
+    ax.set(title="Search for the design point", xlabel="Iteration")
+    ax.set_ylabel("Distance from the median (std)")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return ax
 
@@ -91,20 +100,23 @@ def plot_sweep(
     seen = pf[pf > 0]
     if seen.size and seen.max() > 30 * seen.min():
         ax.set_yscale("log", nonpositive="mask")
-    ax.set(xlabel=literal(swept.name), ylabel="failure probability")
+    if values[0] > 0 and 20 * values[0] < values[-1] > 4 * np.median(values):
+        ax.set_xscale("log")
+    title = f"By {swept.method}" + ", with 95% sampling bands" * (swept.interval is not None)
+    ax.set(title=literal(title), xlabel=literal(swept.name), ylabel="Failure probability")
     ax.grid(alpha=0.3)
     if ax.get_legend_handles_labels()[0]:
         ax.legend()
     return ax
 
 
-def plot_response(result: Any, *, label: str = "response", ax: Axes | None = None) -> Axes:
+def plot_response(result: Any, *, label: str = "Response", ax: Axes | None = None) -> Axes:
     """The histogram of a scalar `rj.response`."""
     if result.values.ndim != 1:
         raise ValueError("plot_response needs a response of one number a sample.")
     ax, values = axes(ax), result.values[np.isfinite(result.values)]
     ax.hist(values, bins=60, range=tuple(np.quantile(values, [1e-4, 1 - 1e-4])), density=True)
-    ax.set(xlabel=literal(label), ylabel="probability density")
+    ax.set(xlabel=literal(label), ylabel="Probability density")
     return ax
 
 

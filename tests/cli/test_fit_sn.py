@@ -1,6 +1,6 @@
 import pytest
 
-from relia_jax import bayes
+from relia_jax import bayes, report
 
 # Simulated tests.
 TABLE = """Stress (MPa),Thousands of cycles,Result
@@ -21,9 +21,9 @@ def table(tmp_path):
 
 
 def test_the_command_gives_the_library_fit_and_says_what_it_read(relia, table, tmp_path):
-    files = {name: tmp_path / name for name in ("fit.nc", "fit.png")}
+    files = {name: tmp_path / name for name in ("fit.nc", "fit.html")}
     outcome = relia(
-        "fit-sn", table, "--json", "--save", files["fit.nc"], "--plot", files["fit.png"]
+        "fit-sn", table, "--json", "--save", files["fit.nc"], "--report", files["fit.html"]
     )
     assert outcome.status == 0
     assert "times 1,000" in outcome.err and "6 tests with 1 run-out(s)" in outcome.err
@@ -33,7 +33,10 @@ def test_the_command_gives_the_library_fit_and_says_what_it_read(relia, table, t
     assert bayes.load(files["fit.nc"]).median == fit.median
     curve = fit.design_curve(survival=0.95, confidence=0.9)
     assert outcome.json["design_curve"]["cycles"] == curve.cycles
-    assert files["fit.png"].read_bytes().startswith(b"\x89PNG")
+    page = files["fit.html"].read_text("utf-8")
+    assert "<td>200</td><td>2e+06</td><td>yes</td><td>1</td>" in page
+    report.write_report(fit, files["fit.html"])
+    assert page.count("<img") == files["fit.html"].read_text("utf-8").count("<img") == 3
 
 
 def test_a_prior_is_honoured(relia, table):
@@ -48,6 +51,8 @@ def test_a_prior_is_honoured(relia, table):
         (["--model", "gauss"], "Unknown model"),
         (["--survival", "95"], "between 0 and 1"),
         (["--prior", "slope=[1, 2, 3]"], "median, log std"),
+        (["--survivor-mark", "stopped"], "no cell matches --survivor-mark"),
+        (["--cycles-column", "life"], "no column 'life'"),
         (["--runout-at", "1"], "run-out"),
         (["--compare", "--prior", "slope=5"], "default priors"),
     ],

@@ -1,5 +1,7 @@
+import hashlib
+import re
+
 import numpy as np
-import pandas as pd
 import pytest
 
 from relia_jax import signals
@@ -31,7 +33,7 @@ def test_rainflow_damage_export_and_plot(relia, history, tmp_path):
     assert run.json["life_seconds"] == pytest.approx(9 / expected)
     assert run.json["equivalent_amplitude"] == pytest.approx(150 * expected**0.2)
     assert "Read column 2" in run.err
-    assert pd.read_csv(tmp_path / "c.csv")["range"].max() == 450
+    assert np.genfromtxt(tmp_path / "c.csv", delimiter=",", names=True)["range"].max() == 450
     assert (tmp_path / "c.png").read_bytes().startswith(b"\x89PNG")
     assert relia("rainflow", history, "--json").json["damage"] is None
     assert relia("rainflow", history, "--residue", "repeat", "--gate", 5).out.startswith("2 cycles")
@@ -90,6 +92,7 @@ def test_spectral_of_a_history_warns_of_heavy_tails(relia, tmp_path):
         ("rainflow", ("--scale", "nan"), "--scale"),
         ("rainflow", ("--column", "force"), "no column 'force'"),
         ("rainflow", ("--residue", "full"), "half, repeat"),
+        ("rainflow", ("--plot", "plot.html"), "Unknown format of --plot"),
         ("spectral", ("--simulate",), "needs a whole S-N curve"),
         ("spectral", ("--segment", 64), "is for a history"),
         ("spectral", (*CURVE, "--method", "ortiz_chen", "--cutoff", 9), "knee"),
@@ -99,6 +102,34 @@ def test_bad_options(relia, history, psd, command, options, message):
     run = relia(command, history if command == "rainflow" else psd, *options)
     assert (run.status, run.out) == (2, "")
     assert message in run.err
+
+
+def test_a_readers_advice_names_flags(relia, history):
+    history.write_text("time,load\n0,1\n1,3\n2,0\n9,4\n10,1\n")
+    assert "set --allow-gaps to join" in relia("rainflow", history).err
+    assert relia("rainflow", history, "--allow-gaps", "--json").json["duration_seconds"] == 5
+
+
+def test_a_history_is_not_taken_for_a_psd(relia, psd):
+    rows = "".join(f"{n},{100 + (-1) ** n}\n" for n in range(64))
+    psd.write_text("x,stress (MPa)\n" + rows)
+    assert "add --history" in relia("spectral", psd).err
+    psd.write_text("elapsed_ms,stress\n" + rows)
+    assert relia("spectral", psd, "--json").json["crossing_rate"] == pytest.approx(500, rel=0.1)
+
+
+def test_a_files_text_stays_text(relia, history, tmp_path):
+    name = "=cmd|<script>$\\x{$\x1b[31m\u529b"
+    history.write_text(f"time,{name}\n0,1\n1,3\n2,0\n", "utf-8")
+    page, table, plot = (tmp_path / f"out.{suffix}" for suffix in ("html", "csv", "svg"))
+    run = relia("rainflow", history, "--report", page, "--csv", table, "--plot", plot)
+    assert (run.status, "Warning" in run.err) == (0, False)
+    written = page.read_text("utf-8")
+    assert "=cmd|&lt;script&gt;$" in written
+    assert hashlib.sha256(history.read_bytes()).hexdigest() in written
+    assert not re.search("<script|\x1b", written + plot.read_text("utf-8"))
+    assert "\x1b" not in run.out + run.err
+    assert "cmd" not in table.read_text()
 
 
 def test_the_input_is_never_overwritten(relia, history):

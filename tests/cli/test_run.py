@@ -56,10 +56,12 @@ def test_a_model_saved_on_windows(relia, model, encoding):
     assert relia("run", model, "--method", "form", "--json").json["beta"] == pytest.approx(2)
 
 
-def test_no_trustworthy_answer_exits_with_1(relia, model):
-    outcome = relia(
-        "run", model, "--method", "mc", "--samples", "1e4", "--set", "limit=6", "--json"
-    )
+def test_no_trustworthy_answer_exits_with_1(relia, model, tmp_path):
+    (page := tmp_path / "page.html").write_text("earlier")
+    method = "--method", "mc", "--samples", "1e4", "--sampler", "random"
+    outcome = relia("run", model, *method, "--set", "limit=6", "--json", "--report", page)
+    assert page.read_text() == "earlier"
+    assert "Do not rely on this answer" in (tmp_path / "page.untrusted.html").read_text("utf-8")
     assert (outcome.status, outcome.json["pf"], outcome.json["beta"]) == (1, 0, None)
     assert "upper bound" in outcome.err
     assert relia("run", model, "--max-evaluations", 2000).status == 1
@@ -107,8 +109,24 @@ def test_bad_arguments_exit_with_2(relia, arguments, message):
     assert message in outcome.err
 
 
+def test_the_model_is_never_overwritten(relia, model):
+    assert relia("run", model, "--report", model).status == 2
+    assert model.read_text("utf-8") == MODEL
+
+
+def test_a_models_warning_is_in_the_json_and_the_report(relia, model, tmp_path):
+    model.write_text(f"import warnings\nwarnings.warn('Too few modes.')\n{MODEL}", "utf-8")
+    page = tmp_path / "page.html"
+    outcome = relia("run", model, "--method", "fosm", "--json", "--report", page)
+    assert outcome.json["warnings"][0] == "Too few modes."
+    assert outcome.err.count("Too few modes.") == 1
+    assert "Too few modes." in page.read_text("utf-8")
+
+
 def test_sweep_and_solve_for(relia, model):
-    assert relia("sweep", model, "limit", 1, 3, "--json").json["beta"] == pytest.approx([1, 3])
+    assert relia("sweep", model, "limit", "--json", "--", -1, 3).json["beta"] == pytest.approx(
+        [-1, 3]
+    )
     spaced = relia("sweep", model, "limit", "--bounds", 1, 4, "--points", 3, "--log", "--json")
     assert spaced.json["beta"] == pytest.approx([1, 2, 4])
     solved = relia("solve-for", model, "x.mean", "--beta", 3, "--bounds", -5, 5, "--json")

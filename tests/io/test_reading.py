@@ -207,6 +207,7 @@ def test_what_is_not_a_time_gives_no_duration(saved):
         history = io.read_history(saved(f"{name},load\n" + body()))
         assert (history.values.tolist(), history.duration) == (LOAD, None)
     assert io.read_history(saved("time,T (Nm)\n" + body())).values.tolist() == LOAD
+    assert "not read" in io.read_history(saved("time,load\n0 s,5\n1 s,3\n")).notes[-1]
     for unit, rate in (("mm:ss", 1), ("hh:mm", 1 / 60)):
         path = saved(f"time ({unit}),load\n00:59,5\n01:00,3\n")
         assert io.read_history(path).sample_rate == pytest.approx(rate)

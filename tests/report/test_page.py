@@ -32,12 +32,13 @@ class Contents(HTMLParser):
 
 
 def test_the_report_is_whole_and_self_contained(relia, tmp_path):
-    path = tmp_path / "bolt.html"
-    answer = relia("run", "bolt", "--seed", 41, "--json", "--report", path).json
+    path = tmp_path / "flange.html"
+    answer = relia("run", "flange", "--seed", 41, "--json", "--report", path).json
     contents = Contents(path.read_text("utf-8"))
     for expected in (
         f"{answer['pf']:.4g}",
-        "Normal(mean=212, cov=0.179)",
+        "Normal(mean=-0.1285, std=0.0131)",
+        "Failure probability: flange",
         "What was run",
         "seed41",
         rj.__version__,
@@ -48,8 +49,9 @@ def test_the_report_is_whole_and_self_contained(relia, tmp_path):
 
 
 def test_users_text_stays_text(tmp_path):
-    result, path = rj.analyze(PROBLEM), tmp_path / "page.html"
+    result, path = rj.monte_carlo(PROBLEM, samples=5000), tmp_path / "page.html"
     report.write_report(result, path, title=ODD, inputs=PROBLEM.tables())
+    assert "Failure modes: Share of failures" in path.read_text("utf-8")
     for markup in (path.read_text("utf-8"), result._repr_html_(), PROBLEM._repr_html_()):
         assert "<b>$" not in markup
         assert "<b>$\\frac{</b>$" in Contents(markup).text
@@ -75,7 +77,7 @@ def test_a_failed_run_leaves_the_earlier_report(relia, tmp_path, monkeypatch):
 
 def test_plots_draw_their_result_on_the_given_axes():
     alone = PROBLEM.mode("other")
-    form, swept = rj.form(alone), rj.sweep(alone, "limit", [2.0, 1.0])
+    form, swept = rj.form(alone), rj.sweep(alone, "limit", [2.0, 1.0], method="fosm")
 
     def drawn(plot, result):
         ax = Figure().subplots()

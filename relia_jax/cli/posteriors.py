@@ -1,12 +1,17 @@
-"""The options that `relia fit-sn` and `relia update` share."""
+"""What `relia fit-sn` and `relia update` share."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from relia_jax._core.result import Table
 from relia_jax.cli.output import writable
 from relia_jax.cli.reading import file_option
+
+_MOST_ROWS = 200
+SAMPLER = "NUTS, checked by R-hat, effective samples and divergences"
 
 SamplesOption = Annotated[
     float | None,
@@ -21,3 +26,10 @@ SurvivorMarkOption = Annotated[
     list[str] | None, file_option("A cell there that means not failed. May be repeated.", "WORD")
 ]
 CountColumnOption = Annotated[str | None, file_option("The column of units in a row.", "COLUMN")]
+
+
+def data_table(title: str, columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> Table:
+    """For the report: the data as they were understood."""
+    if len(rows) > _MOST_ROWS:
+        title += f" (the first {_MOST_ROWS} of {len(rows):,})"
+    return Table(title, columns, rows[:_MOST_ROWS])
