@@ -102,11 +102,11 @@ def _from_text(
     in_bulk: bool = True,
 ) -> DataTable:
     """In bulk where the file is long and regular; otherwise row by row."""
-    head = _head(text.rows(delimiter, skip))
-    if in_bulk and len(head) == sources.HEAD_ROWS:
+    if in_bulk and len(text) >= bulk.LEAST_BYTES:
+        head = _head(text.rows(delimiter, skip))
         layout = find_layout(head, delimiter, skip + 1)
-        lines = itertools.islice(text.lines(), skip + layout.start, None)
-        found = bulk.read_columns(lines, head[layout.start :], layout.width, delimiter, decimal)
+        body = text.below(skip + layout.start)
+        found = bulk.read_columns(body, head[layout.start :], layout.width, delimiter, decimal)
         if found is not None:
             rows = skip + 1 + layout.start + np.arange(len(found[0]))
             above = notes + _skipped_above(head, layout, skip)

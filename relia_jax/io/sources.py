@@ -73,9 +73,22 @@ class Text:
         if len(re.findall("[\x00-\x08\x0e-\x19]", start)) > len(start) / 20:
             raise ValueError("it is not text, xlsx or npy. Export it as CSV.")
 
+    def __len__(self) -> int:
+        return len(self._data)
+
+    def _stream(self) -> io.TextIOWrapper:
+        return io.TextIOWrapper(io.BytesIO(self._data), self._encoding, errors=_STRAY_BYTES)
+
     def lines(self) -> Iterator[str]:
-        stream = io.TextIOWrapper(io.BytesIO(self._data), self._encoding, errors=_STRAY_BYTES)
+        stream = self._stream()
         return itertools.chain([stream.readline().lstrip("\ufeff")], stream)
+
+    def below(self, skip: int) -> str:
+        """All the text but the first `skip` lines."""
+        stream = self._stream()
+        for _ in range(skip):
+            stream.readline()
+        return stream.read()
 
     def rows(self, delimiter: str, skip: int) -> Iterator[list[str]]:
         """One list for each line, so that rows keep their numbers."""

@@ -280,7 +280,7 @@ def everything_in(path):
 def test_reading_in_bulk_changes_nothing(saved, monkeypatch):
     """Small limits make short files long. Each has at most one flaw, below the rows first seen."""
     monkeypatch.setattr(sources, "HEAD_ROWS", 8)
-    monkeypatch.setattr(bulk, "_BLOCK_CELLS", 9)
+    monkeypatch.setattr(bulk, "LEAST_BYTES", 0)
     read_columns, taken = bulk.read_columns, []
 
     def watched(*arguments):
@@ -289,8 +289,19 @@ def test_reading_in_bulk_changes_nothing(saved, monkeypatch):
 
     rng = np.random.default_rng(0)
     cells = ["", "nan", "1e999", "1,234", "1.234", "1_0", "x", '"5', '"7"', " 8 ", "#4", "Total"]
-    lines = ["", "  ", "# 1{0}2{0}3", "End", "Mean{0}1{0}2", "1{0}2{0}3{0}4", '"a\nb"{0}1{0}2']
-    for _ in range(400):
+    cells += ["True", "1e", "- 1", "1 2", "1\x002", "0x1", "1d2", "-inf", "9" * 25, '"1"2', "5#"]
+    lines = [
+        "1",
+        "1{0}2",
+        "",
+        "  ",
+        "# 1{0}2{0}3",
+        "End",
+        "Mean{0}1{0}2",
+        "1{0}2{0}3{0}4",
+        '"a\nb"{0}1{0}2',
+    ]
+    for _ in range(200):
         separator, decimal = rng.choice([",.", ";.", ";,", "\t.", "\t,", " .", " ,"])
         first = rng.choice(["{}", "2024-01-01T00:00:{:02}", "{}.125"])
         last = rng.choice(["1", "0.5", "2.500", "ok"])
@@ -307,7 +318,16 @@ def test_reading_in_bulk_changes_nothing(saved, monkeypatch):
         quick = everything_in(path)
         monkeypatch.setattr(bulk, "read_columns", lambda *_: None)
         np.testing.assert_equal(quick, everything_in(path), err_msg=path.read_text())
-    assert 100 < sum(taken) < 300
+    assert 40 < sum(taken) < 160
+
+
+def test_a_long_file_keeps_every_digit(saved):
+    rng = np.random.default_rng(0)
+    values = rng.standard_normal(100_000) * 10.0 ** rng.integers(-20, 20, 100_000)
+    rows = (f"{n};{value!r}\r\n".replace(".", ",") for n, value in enumerate(values.tolist()))
+    table = io.read_table(saved("time;load\r\n" + "".join(rows)))
+    assert table._reread is not None  # it was read in bulk
+    np.testing.assert_array_equal(io.read_history(table).values, values)
 
 
 def test_size_limit(tmp_path):
