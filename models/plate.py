@@ -6,7 +6,7 @@ Sines' index passes 1 on any of its 144 elements.
 
 from typing import NamedTuple
 
-import jax
+import jax.numpy as jnp
 import numpy as np
 
 import relia_jax as rj
@@ -107,26 +107,22 @@ class Study(NamedTuple):
     """Each array but `frequency` has a row for each sample."""
 
     frequency: np.ndarray
-    frf: np.ndarray  # deflection under the force, m/N
+    frf: np.ndarray  # magnitude of the deflection under the force, m/N
     stress_psd: np.ndarray  # (sx, sy, txy) beside the centre, Pa^2/Hz
     index: np.ndarray  # Sines' index on each element
 
 
 def study(number, samples=500, seed=0, thickness=THICKNESS):
     """The source's experiment: a Latin hypercube within three standard deviations."""
-    from scipy.stats import qmc, truncnorm
+    frequency = np.linspace(0, 100, 1001)
 
-    chosen, frequency = scenario(number, thickness), np.linspace(0, 100, 1001)
-    points = truncnorm(-3, 3).ppf(qmc.LatinHypercube(chosen.dimension, rng=seed).random(samples))
+    def respond(torsion_limit, **fields):
+        model = reduced.modes(damping=DAMPING, **fields)
+        frf = abs(model.frf(frequency, "displacement", at=(6, 6)))
+        psd = model.response(FORCE_SPECTRUM, at=(5, 5)).spectrum(frequency).density
+        return jnp.concatenate([frf, psd, sines_map(model, torsion_limit)], axis=None)
 
-    def respond(u):
-        values = chosen.values_at(u)
-        torsion_limit = values.pop("torsion_limit")
-        model = reduced.modes(damping=DAMPING, **values)
-        return (
-            model.frf(frequency, "displacement", at=(6, 6))[0],
-            model.response(FORCE_SPECTRUM, at=(5, 5)).spectrum(frequency).density,
-            sines_map(model, torsion_limit),
-        )
-
-    return Study(frequency, *map(np.asarray, jax.lax.map(respond, points)))
+    chosen = scenario(number, thickness)
+    drawn = rj.response(chosen, respond, samples=samples, sampler="lhs", truncate=3, seed=seed)
+    frf, psd, index = np.split(drawn.values, [frequency.size, 4 * frequency.size], axis=1)
+    return Study(frequency, frf, psd.reshape(-1, 3, frequency.size), index.reshape(-1, *plate.mesh))

@@ -41,14 +41,14 @@ def _find(table: "DataTable", pattern: str) -> int | None:
     found = [number for number, name in enumerate(headings, 1) if re.fullmatch(pattern, name)]
     if len(found) > 1:
         names = " and ".join(repr(table.name(number)) for number in found)
-        raise table.error(f"the columns {names} mean the same. Delete or rename one.")
+        raise table._error(f"the columns {names} mean the same. Delete or rename one.")
     return found[0] if found else None
 
 
 def _required(table: "DataTable", name: str, pattern: str) -> int:
     column = _find(table, pattern)
     if column is None:
-        raise table.error(f"there is no column {name!r}. The columns are {list(table.names)}.")
+        raise table._error(f"there is no column {name!r}. The columns are {list(table.names)}.")
     return column
 
 
@@ -57,7 +57,7 @@ def _labels(table: "DataTable", name: str, pattern: str) -> tuple[np.ndarray, np
     column = _required(table, name, pattern)
     values = table.numbers(column)
     if (values % 1).any():
-        raise table.error(f"a {name} number must be whole.", np.argmax(values % 1 != 0), column)
+        raise table._error(f"a {name} number must be whole.", np.argmax(values % 1 != 0), column)
     return np.unique(values.astype(int), return_inverse=True)
 
 
@@ -76,17 +76,17 @@ def read_modes(path: str | os.PathLike[str], **options: Any) -> ExportedModes:
     np.add.at(counts, (node, mode), 1)
     if (counts != 1).any():
         i, j = np.argwhere(counts != 1)[0]
-        raise table.error(f"mode {modes[j]} has {counts[i, j]} rows for node {nodes[i]}, not one.")
+        raise table._error(f"mode {modes[j]} has {counts[i, j]} rows for node {nodes[i]}, not one.")
     rows = np.empty_like(counts)
     rows[node, mode] = np.arange(len(table))
 
     column = _required(table, "frequency", _FREQUENCY)
     if table.unit(column).lower() not in ("", "hz", "1/s"):
-        raise table.error(f"frequencies must be in Hz, not {table.unit(column)}.", column=column)
+        raise table._error(f"frequencies must be in Hz, not {table.unit(column)}.", column=column)
     frequencies = table.numbers(column)[rows]
     differs = ~np.isclose(frequencies, frequencies[0], rtol=1e-6, atol=0)
     if differs.any():
-        raise table.error("the frequency changes within a mode.", rows[differs][0], column)
+        raise table._error("the frequency changes within a mode.", rows[differs][0], column)
 
     def block(patterns: dict[str, str], missing: bool = False) -> np.ndarray | None:
         columns = filter(None, (_find(table, pattern) for pattern in patterns.values()))
@@ -98,13 +98,15 @@ def read_modes(path: str | os.PathLike[str], **options: Any) -> ExportedModes:
     if stress is not None:
         given = [name for name, pattern in _STRESSES.items() if _find(table, pattern)]
         if given not in (list(_STRESSES), ["sxx", "syy", "sxy"]):
-            raise table.error(f"the stresses must be sxx, syy, sxy or all six, but are {given}.")
+            raise table._error(f"the stresses must be sxx, syy, sxy or all six, but are {given}.")
         known = ~np.isnan(stress).all(axis=(1, 2))
         gaps = ~np.isfinite(stress).all(axis=1) & known[:, None]
         if gaps.any():
-            raise table.error("a stress is missing at a node that has others.", rows[gaps][0])
+            raise table._error("a stress is missing at a node that has others.", rows[gaps][0])
         stress = stress[known]
     elif displacement is None:
-        raise table.error("there are no columns of displacement (ux, uy, uz) or stress (sxx, ...).")
+        raise table._error(
+            "there are no columns of displacement (ux, uy, uz) or stress (sxx, ...)."
+        )
     coordinates = None if coordinates is None else coordinates[..., 0]
     return ExportedModes(frequencies[0], nodes, coordinates, displacement, nodes[known], stress)

@@ -67,7 +67,7 @@ def _eigh(matrix: jax.Array) -> tuple[jax.Array, jax.Array]:
 
 
 def _repeated(flexibilities: jax.Array) -> jax.Array:
-    return clustered(flexibilities) & ~jnp.eye(len(flexibilities), dtype=bool)
+    return clustered(flexibilities) & ~np.eye(len(flexibilities), dtype=bool)
 
 
 _any_lane = jax.custom_batching.custom_vmap(lambda flags: flags.any())
@@ -81,8 +81,8 @@ def any_repeated(omega: jax.Array) -> jax.Array:
 
 def rayleigh_ritz(stiffness: jax.Array, mass: jax.Array) -> Eigenmodes:
     """All modes of a small dense pair of matrices."""
-    diagonal = lax.stop_gradient(jnp.diagonal(stiffness))
-    stiffness = (stiffness + stiffness.T) / 2 + jnp.diag(_RIDGE * diagonal + (diagonal == 0))
+    ridge = lax.stop_gradient(_RIDGE * stiffness + (stiffness == 0)) * np.eye(len(stiffness))
+    stiffness = (stiffness + stiffness.T) / 2 + ridge
     factor = whitener(stiffness)
     # In terms of flexibility the low modes, which matter, are the accurate ones.
     flexibility = factor @ mass @ factor.T

@@ -138,4 +138,4 @@ class Mesh:
         values = scale[used // 144] * jnp.ravel(element)[used % 144]
         blocks = jnp.zeros(2 * lines.size * size).at[places].add(values).reshape(2, count, size, -1)
         supported = ~self.free.ravel()[lines]
-        return blocks[0] + supported[:, :, None] * jnp.eye(size), blocks[1]
+        return blocks[0] + supported[:, :, None] * np.eye(size), blocks[1]

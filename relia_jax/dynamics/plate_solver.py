@@ -12,7 +12,6 @@ from relia_jax._core.checks import is_traced
 from relia_jax.dynamics.linalg import (
     Eigenmodes,
     factor_blocks,
-    one_at_a_time,
     rayleigh_ritz,
     solve_blocks,
 )
@@ -89,7 +88,8 @@ class Equations(eqx.Module):
 
     def from_basis(self, basis: Any) -> Eigenmodes:
         """Modes within this plate's own deflections under the inertia of `basis` and the loads."""
-        return _from_basis(self, basis)
+        right = jnp.concatenate([self.mass @ basis, self.forces], axis=-1)
+        return self._spanned_by(self.stiffness.solver()(right), right)
 
     def _spanned_by(self, deflections: jax.Array, forces: jax.Array) -> Eigenmodes:
         stiffness = _flat(deflections).T @ _flat(forces)
@@ -98,13 +98,6 @@ class Equations(eqx.Module):
 
 
 _ritz = jax.jit(rayleigh_ritz)
-
-
-@jax.jit
-@one_at_a_time
-def _from_basis(equations: Equations, basis: jax.Array) -> Eigenmodes:
-    right = jnp.concatenate([equations.mass @ basis, equations.forces], axis=-1)
-    return equations._spanned_by(equations.stiffness.solver()(right), right)
 
 
 @eqx.filter_jit

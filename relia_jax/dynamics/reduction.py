@@ -9,9 +9,11 @@ import jax
 import numpy as np
 
 from relia_jax._core import checks
+from relia_jax.dynamics.linalg import Eigenmodes, one_at_a_time
 from relia_jax.dynamics.loads import Load
 from relia_jax.dynamics.modal import ModalModel
 from relia_jax.dynamics.plate import BY_ELEMENT, Plate
+from relia_jax.dynamics.plate_solver import Equations
 from relia_jax.signals.arrays import Values, namespace
 
 Measure = Callable[[ModalModel], Values]
@@ -41,8 +43,7 @@ class ReducedPlate(eqx.Module):
         plate = self._changed(changes)
         equations = plate._equations(self.loads)
         if rebuild:
-            modes = equations.from_basis(self._basis)
-            outputs = plate._outputs(modes.vectors, equations)
+            modes, outputs = _rebuilt(plate, equations, self._basis)
         else:
             modes = equations.on_basis(self._basis)
             outputs = tuple(
@@ -114,11 +115,11 @@ class ReducedPlate(eqx.Module):
             modes = equations.modes(count)
             outputs = plate._outputs(modes.vectors, equations)
             values.append(measure(plate._model(modes, outputs, count, self.loads, None)))
-            shapes = modes.vectors / modes.omega
-            static = shapes @ (outputs[2] / modes.omega).T
+            shapes, work = modes.vectors / modes.omega, outputs[2] / modes.omega
+            static = shapes @ work.T
             weights = np.sqrt(modes.omega[0] / modes.omega[: self.count])
             if self.loads:
-                shares = np.abs(outputs[2] / modes.omega)
+                shares = np.abs(work)
                 energy = np.maximum(np.linalg.norm(shares, axis=1), np.finfo(float).tiny)
                 static = static / energy
                 weights = (shares / energy[:, None]).max(axis=0)[: self.count] + 0.05 * weights
@@ -132,6 +133,13 @@ class ReducedPlate(eqx.Module):
         values = np.array([reduced(changes) for changes in variants])
         # An output that is zero, as on a support, is judged against the largest.
         return (values - exact) / np.maximum(np.abs(exact), 1e-9 * np.abs(exact).max())
+
+
+@jax.jit
+@one_at_a_time
+def _rebuilt(plate: Plate, equations: Equations, basis: Values) -> tuple[Eigenmodes, tuple]:
+    modes = equations.from_basis(basis)
+    return modes._replace(vectors=None), plate._outputs(modes.vectors, equations)
 
 
 def _rows(variants: Mapping[str, Values]) -> list[dict[str, np.ndarray]]:

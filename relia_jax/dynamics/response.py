@@ -1,7 +1,7 @@
 """The stationary random response of a linear structure."""
 
+import dataclasses
 import warnings
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -42,14 +42,16 @@ class Response(Process):
         is_stress_tensor: bool,
     ):
         self._is_stress_tensor = is_stress_tensor
-        self._shapes, self._transfer, self._excitation = shapes, transfer, excitation
+        self._shapes, self._excitation = shapes, excitation
         self._automatic = frequency is None
         if self._automatic:
             rule = quadrature.automatic_rule(excitation.lines, *transfer.resonances())
             self._nodes, self._weights = rule
         else:
             self._nodes = Spectrum(frequency, 0.0).frequency
-            self._weights = _own_weights(self._nodes, transfer, excitation)
+            self._weights = quadrature.trapezoid_weights(self._nodes)
+            transfer = _checked_on_lines(transfer, excitation, self._nodes, self._weights)
+        self._transfer = transfer
 
     def moment(self, order: Values) -> Values:
         """Each output's spectral moment, in Hz."""
@@ -114,33 +116,42 @@ class Response(Process):
             factors = xp.stack([self._nodes ** int(one) for one in orders])
         else:
             factors = xp.where(orders[:, None] == 0, 1.0, power(self._nodes, orders[:, None]))
-        parts = self._transfer, self._excitation, self._nodes, (self._weights * factors)[:, None]
-        if self._transfer.splits and self._excitation.independent:
-            uncoupled = self._transfer.modes.coupling is None
-            moments = _by_mode(*parts) if uncoupled else _by_mode_or_pair(*parts)
-        else:
-            moments = _by_pair(*parts)
+        moments = _modal_moments(
+            self._transfer, self._excitation, self._nodes, (self._weights * factors)[:, None]
+        )
         rows = self._shapes.reshape(-1, self._shapes.shape[-1])
         return xp.matmul(rows, moments).reshape(len(orders), *self._shapes.shape)
 
 
-def _by_pair(transfer: Transfer, excitation: Excitation, nodes: Values, weights: Values) -> Values:
-    """The moments between the coordinates for each of `weights`, by integrating each pair."""
-    xp, parts = namespace(transfer, excitation, nodes, weights), transfer.parts(nodes)
-    if excitation.independent:
-        weighed, weights = parts, weights * excitation.densities(nodes)
-    else:
+def _modal_moments(
+    transfer: Transfer, excitation: Excitation, nodes: Values, weights: Values
+) -> Values:
+    """The moments between the coordinates, for each of `weights`."""
+    if not excitation.independent:
+        parts = transfer.parts(nodes)
         values = excitation.weigh(parts[:, 0] + 1j * parts[:, 1], nodes)
-        weighed = xp.stack([values.real, values.imag], axis=1)
-    right = parts.reshape(len(parts), -1).T
-    return xp.stack([(weighed * one).reshape(len(parts), -1) @ right for one in weights])
+        return _products(
+            namespace(values).stack([values.real, values.imag], axis=1), parts, weights
+        )
+    weights = weights * excitation.densities(nodes)
+    if not transfer.splits:
+        return _by_pair(transfer, nodes, weights)
+    integrate = Transfer.split_moment if transfer.modes.coupling is None else _by_mode_or_pair
+    return integrate(transfer, nodes, weights)
 
 
-def _by_mode(transfer: Transfer, excitation: Excitation, nodes: Values, weights: Values) -> Values:
-    return transfer.split_moment(nodes, excitation.densities(nodes) * weights)
+def _products(left: Values, right: Values, weights: Values) -> Values:
+    xp = namespace(left, right, weights)
+    right = right.reshape(len(right), -1).T
+    return xp.stack([(left * one).reshape(len(left), -1) @ right for one in weights])
 
 
-_by_mode_or_pair = jax.custom_jvp(_by_mode)
+def _by_pair(transfer: Transfer, nodes: Values, weights: Values) -> Values:
+    parts = transfer.parts(nodes)
+    return _products(parts, parts, weights)
+
+
+_by_mode_or_pair = jax.custom_jvp(Transfer.split_moment)
 
 
 @_by_mode_or_pair.defjvp
@@ -148,15 +159,16 @@ def _(primals: tuple, tangents: tuple) -> tuple:
     """Only repeated modes need the derivative by pairs, which costs several times more."""
     repeated = any_repeated(primals[0].modes.omega)
 
-    def moments(*parts: Any) -> Values:
-        return jax.lax.cond(repeated, jax.checkpoint(_by_pair), _by_mode, *parts)
+    # Recomputed on the way back, or each branch would have to return the other's residuals too.
+    branches = jax.checkpoint(_by_pair), jax.checkpoint(Transfer.split_moment)
+    _, change = jax.jvp(lambda *parts: jax.lax.cond(repeated, *branches, *parts), primals, tangents)
+    return _by_mode_or_pair(*primals), change
 
-    return jax.jvp(moments, primals, tangents)
 
-
-def _own_weights(frequency: Values, transfer: Transfer, excitation: Excitation) -> Values:
-    """Trapezoid weights. Lines that miss a peak or a load warn, or give NaN under tracing."""
-    weights = quadrature.trapezoid_weights(frequency)
+def _checked_on_lines(
+    transfer: Transfer, excitation: Excitation, frequency: Values, weights: Values
+) -> Transfer:
+    """Lines that miss a peak or a load warn, or make the forces NaN under tracing."""
     resolved = quadrature.resolves(frequency, *transfer.resonances())
     variances = [spectrum.moment(0) for spectrum in excitation.spectra]
     seen = ratio(
@@ -169,7 +181,8 @@ def _own_weights(frequency: Values, transfer: Transfer, excitation: Excitation) 
             "variance. Cover its whole band finely, or leave out frequency=.",
             stacklevel=4,
         )
+    forces = transfer.forces
     for holds in (resolved, covered):
         if checks.is_traced(holds):
-            weights = checks.require("frequency", weights, holds, "fine enough")
-    return weights
+            forces = checks.require("frequency", forces, holds, "fine enough")
+    return dataclasses.replace(transfer, forces=forces)

@@ -59,7 +59,9 @@ class Transfer(eqx.Module):
         square = (2 * np.pi * frequency) ** 2
         k, c = self.modes.omega[:, None] ** 2, self.damping.viscous(self.modes.omega)[:, None]
         gain = 1 / ((k - square) ** 2 + c**2 * square)
-        sums = xp.tensordot(xp.stack([weights, weights * square]), gain, axes=(3, 1))
+        sums = xp.moveaxis(
+            xp.tensordot(gain, xp.stack([weights, weights * square]), axes=(1, 3)), 0, -1
+        )
         plain, raised = (
             sums[..., None] * (self.forces.T[:, :, None] * self.forces.T[:, None])
         ).sum(2)

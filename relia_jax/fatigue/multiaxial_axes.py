@@ -1,6 +1,4 @@
-"""Principal axes of very many small covariance matrices."""
-
-import itertools
+"""Principal axes of very many covariance matrices of size 3 or 5."""
 
 import jax
 import jax.numpy as jnp
@@ -19,29 +17,32 @@ def principal_axes(covariance: Values) -> Values:
 
 @with_safe_derivatives
 def _jacobi(matrices: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """Cyclic Jacobi rotations across the whole batch; batched LAPACK is slower and can deadlock."""
+    """Jacobi rotations across the whole batch; batched LAPACK is slower and can deadlock.
+
+    Each step turns the columns in pairs from the outside in, and then shifts them round. With an
+    odd `size`, that many steps bring every pair together once.
+    """
     size = matrices.shape[-1]
-    pairs = np.array(list(itertools.combinations(range(size), 2)))
-    # Convergence is quadratic: this many sweeps reach rounding.
-    sweeps = size + 1
-    index = jnp.arange(size)[:, None]
+    half = size // 2
 
-    def rotate(state: jax.Array, pair: jax.Array) -> tuple[jax.Array, None]:
-        # Column k of the state holds column k of `matrices @ vectors` above that of `vectors`.
-        first, second = state[pair[0]], state[pair[1]]
-        cross = (first[:size] * second[size:]).sum(axis=0)
-        gap = (second[:size] * second[size:] - first[:size] * first[size:]).sum(axis=0)
+    def product(left: jax.Array, right: jax.Array) -> jax.Array:
+        return sum(left[:, row] * right[:, size + row] for row in range(size))
+
+    def rotate(_: int, state: jax.Array) -> jax.Array:
+        # Entry k of the state holds column k of `matrices @ vectors` above that of `vectors`.
+        first, second = state[:half], state[:half:-1]
+        cross, gap = product(first, second), product(second, second) - product(first, first)
         reach = jnp.abs(gap) + jnp.sqrt(gap**2 + 4 * cross**2)
-        tangent = jnp.where(gap < 0, -2, 2) * cross / jnp.where(reach > 0, reach, 1.0)
+        tangent = (jnp.where(gap < 0, -2, 2) * cross / jnp.where(reach > 0, reach, 1.0))[:, None]
         cosine = lax.rsqrt(1 + tangent**2)
-        sine = tangent * cosine
-        turned = jnp.where((index == pair[1])[..., None], sine * first + cosine * second, state)
-        return jnp.where(
-            (index == pair[0])[..., None], cosine * first - sine * second, turned
-        ), None
+        first, second = cosine * (first - tangent * second), cosine * (tangent * first + second)
+        return jnp.concatenate([second[::-1], first, state[half : half + 1]])
 
-    flat = jnp.moveaxis(matrices.reshape(-1, size, size), 0, -1)
-    state = jnp.concatenate([flat, jnp.broadcast_to(jnp.eye(size)[..., None], flat.shape)], axis=1)
-    state = lax.scan(rotate, state, jnp.tile(pairs, (sweeps, 1)))[0]
-    values = (state[:, :size] * state[:, size:]).sum(axis=1)
-    return values.T.reshape(matrices.shape[:-1]), state[:, size:].T.reshape(matrices.shape)
+    flat = jnp.moveaxis(matrices, (-2, -1), (0, 1)).reshape(size, size, -1)
+    state = jnp.pad(flat, ((0, 0), (0, size), (0, 0))) + np.eye(size, 2 * size, size)[..., None]
+    # Convergence is quadratic: size + 1 sweeps reach rounding.
+    state = lax.fori_loop(0, size * (size + 1), rotate, state)
+    state = state.reshape(size, 2 * size, *matrices.shape[:-2])
+    return jnp.moveaxis(product(state, state), 0, -1), jnp.moveaxis(
+        state[:, size:], (0, 1), (-1, -2)
+    )

@@ -60,29 +60,32 @@ def _mean_of_gumbel() -> np.polynomial.Polynomial:
     return np.polynomial.Polynomial.fit(np.sqrt(_variance_of_square(mean, std)), mean, 16)
 
 
+def _along_principal_axes(moments: Values) -> Values:
+    """The deviator's moments, with shape (3, axes, points): every step runs along the points."""
+    xp, deviator = namespace(moments), deviator_map(moments.shape[-1])
+    size, both = len(deviator), np.kron(deviator, deviator).T
+    moments = (moments.reshape(3, -1, len(both)) @ both).mT.reshape(3, size, size, -1)
+    axes = xp.moveaxis(principal_axes(xp.moveaxis(moments[0], -1, 0)), 0, -1)
+    # The diagonal of axes.T @ moments @ axes. XLA fuses written-out sums, but not reductions.
+    pairs = zip(xp.unstack(moments, axis=2), axes, strict=True)
+    along = sum(xp.unstack(axes * sum(column[:, :, None] * row for column, row in pairs), axis=1))
+    # An axis with no stress has moments of pure rounding. A trace of the total keeps them in order.
+    return along + 1e-12 * sum(xp.unstack(along, axis=1))[:, None]
+
+
 def gaussian_shear_amplitude(moments: Values, duration: Values) -> Values:
     """`E[sqrt(J2a)]` from the stress's cross moments, of shape (3, ..., components, components)."""
-    xp = namespace(moments, duration)
-    deviator = deviator_map(moments.shape[-1])
-    size, both = len(deviator), np.kron(deviator, deviator).T
-    moments = (moments.reshape(-1, len(both)) @ both).reshape(*moments.shape[:-2], size, size)
-    axes = principal_axes(moments[0])
-    # The diagonal of axes.T @ moments @ axes. XLA fuses written-out sums, but not reductions.
-    rows = xp.unstack(axes, axis=-2)
-    along = sum(
-        left
-        * sum(
-            entry[..., None] * right
-            for entry, right in zip(xp.unstack(row, axis=-1), rows, strict=True)
-        )
-        for left, row in zip(rows, xp.unstack(moments, axis=-2), strict=True)
-    )
-    # An axis with no stress has moments of pure rounding. A trace of the total keeps them in order.
-    along = along + 1e-12 * xp.sum(along, axis=-1, keepdims=True)
-    mean, std = gumbel_extreme(along, duration[..., None])
-    mean_square = (mean**2 + std**2).sum(axis=-1)
-    spread = ratio(_root(_variance_of_square(mean, std).sum(axis=-1)), mean_square)
+    along, points = _along_principal_axes(moments), moments.shape[1:-2]
+    shape = np.broadcast_shapes(points, duration.shape)
+    if duration.ndim:
+        numbers = np.arange(along.shape[-1]).reshape(points)
+        along = along[..., np.broadcast_to(numbers, shape).ravel()]
+        duration = namespace(duration).broadcast_to(duration, shape).ravel()
+    mean, std = gumbel_extreme(along, duration)
+    mean_square = (mean**2 + std**2).sum(axis=0)
+    spread = ratio(_root(_variance_of_square(mean, std).sum(axis=0)), mean_square)
     fit = _mean_of_gumbel()
     offset, scale = fit.mapparms()
     x = offset + scale * spread
-    return _root(mean_square) * functools.reduce(lambda total, c: total * x + c, fit.coef[::-1])
+    share = functools.reduce(lambda total, c: total * x + c, fit.coef[::-1])
+    return (_root(mean_square) * share).reshape(shape)[()]

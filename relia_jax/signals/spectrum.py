@@ -146,7 +146,9 @@ class Spectrum(Process):
         lines, density = xp.asarray(self.frequency), xp.asarray(self.density)
         inside = (frequency >= lines[0]) & (frequency <= lines[-1])
         frequency = xp.where(inside, frequency, lines[0])
-        above = xp.clip(xp.searchsorted(lines, frequency), 1, lines.size - 1)
+        # A few lines need no search loop, which is slow to compile.
+        search = {"method": "compare_all"} if xp is not np and lines.size <= 16 else {}
+        above = xp.searchsorted(lines[1:-1], frequency, **search) + 1
         if self.interpolation == "log-log":
             inside = inside & (density[..., above] != 0)
             frequency, lines, density = xp.log(frequency), xp.log(lines), _log_density(xp, density)

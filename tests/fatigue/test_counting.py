@@ -61,7 +61,7 @@ def test_known_counts(history, expected):
     assert tally(fatigue.rainflow(history)) == expected
 
 
-@pytest.mark.parametrize("block", [2**19, 257])
+@pytest.mark.parametrize("block", [counting._BLOCK, 257])
 def test_agrees_with_the_rainflow_package(block, monkeypatch):
     monkeypatch.setattr(counting, "_BLOCK", block)
     for seed in range(150):
@@ -75,7 +75,16 @@ def test_agrees_with_the_rainflow_package(block, monkeypatch):
 
 
 @pytest.mark.parametrize("options", [{}, {"residue": "repeat"}, {"gate": 2.0}])
-def test_chunks_give_the_same_cycles(options):
+def test_chunks_give_the_same_cycles(options, monkeypatch):
+    long = np.random.default_rng(0).standard_normal(100_000).round(2)
+    expected = columns(fatigue.rainflow(long, **options))
+    monkeypatch.setattr(counting, "_BLOCK", 20_000)
+    counter = fatigue.RainflowCounter(**options)
+    for chunk in np.split(long, [50, 45_000, 46_000, 46_000, 99_000]):
+        counter.add(chunk)
+    np.testing.assert_array_equal(columns(counter.cycles()), expected)
+
+    monkeypatch.setattr(counting, "_BLOCK", 257)
     splits = [(ASTM, cuts) for cuts in itertools.combinations_with_replacement(range(10), 2)]
     for seed in range(40):
         history = random_history(seed)
@@ -124,6 +133,10 @@ def test_new_lengths_compile_nothing(caplog):
     ("history", "error", "message"),
     [
         ([0, 1, np.nan, 2], ValueError, "nan at index 2"),
+        ([5, 4, np.nan, 2, 1], ValueError, "nan at index 2"),
+        ([1, 1, 2, np.nan, np.nan, 3], ValueError, "nan at index 3"),
+        ([np.nan], ValueError, "nan at index 0"),
+        ([1, -np.inf, -np.inf, 0], ValueError, "-inf at index 1"),
         ([0, np.inf], ValueError, "inf at index 1"),
         (np.ones((5, 2)), ValueError, "one signal"),
         (np.ma.masked_equal([1, 9, 2], 9), ValueError, "masked"),

@@ -82,6 +82,12 @@ def test_results_do_not_depend_on_the_axes_or_on_tracing():
     assert_allclose(jax.jit(results)(turned), results(shapes), rtol=1e-9)
 
 
+def test_durations_broadcast_against_the_points():
+    stress = response(np.random.default_rng(6).normal(size=(2, 3, 3, 4)))
+    together = fatigue.shear_amplitude(stress, duration=np.reshape([60, 600], (2, 1, 1)))
+    assert_allclose(together, [fatigue.shear_amplitude(stress, duration=t) for t in (60, 600)])
+
+
 def test_plane_stress_is_full_stress_with_zeros():
     shapes, full = np.random.default_rng(1).normal(size=(3, 4)), np.zeros((6, 4))
     full[[0, 1, 3]] = shapes
