@@ -16,6 +16,7 @@ import numpy as np
 from jax import Array, lax
 
 from relia_jax._core import checks
+from relia_jax._core.compiling import jit
 
 _WORD = np.uint64
 _INCREMENT = _WORD(0x9E3779B97F4A7C15)
@@ -101,7 +102,7 @@ def _quantile_polynomial() -> np.polynomial.Polynomial:
     return fit.convert(domain, np.polynomial.Polynomial)
 
 
-@jax.jit
+@jit
 def normal_quantile(p: Array) -> Array:
     """`ndtri` to 1e-10 for `p` from 2**-53 to 1 - 2**-53, with no branch."""
     fit = _quantile_polynomial()

@@ -13,6 +13,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from relia_jax._core import checks
+from relia_jax._core.compiling import jit
 from relia_jax._core.result import cell_text
 
 Parameters = dict[str, Any]
@@ -276,17 +277,17 @@ def _plain(value: Any) -> Any:
     return value if checks.is_traced(value) else np.array(value)[()]
 
 
-@jax.jit
+@jit
 def _native(distribution: Distribution) -> Parameters:
     return distribution._native()
 
 
-@jax.jit
+@jit
 def _moments(distribution: Distribution) -> tuple[Array, Array]:
     return type(distribution)._moments(**distribution._native())
 
 
-@jax.jit
+@jit
 def _from_standard(distribution: Distribution, u: Array) -> Array:
     return type(distribution)._from_standard(u, **distribution._native())
 
@@ -307,11 +308,11 @@ def _on_support(
     return jnp.where(below, outside[0], jnp.where(above, outside[1], value))
 
 
-@jax.jit
+@jit
 def _to_standard(distribution: Distribution, x: Array) -> Array:
     return _on_support(distribution, type(distribution)._to_standard, x, (-jnp.inf, jnp.inf))
 
 
-@jax.jit
+@jit
 def _log_pdf(distribution: Distribution, x: Array) -> Array:
     return _on_support(distribution, type(distribution)._log_density, x, (-jnp.inf, -jnp.inf))

@@ -13,6 +13,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from relia_jax._core import checks
+from relia_jax._core.compiling import jit
 from relia_jax._core.result import cell_text
 from relia_jax.probability.base import Parameters, RandomInput
 
@@ -232,7 +233,7 @@ class _Field(eqx.Module, RandomInput):
         return f"{type(self).__name__}({given}; {kept})"
 
 
-@functools.partial(jax.jit, static_argnums=2)
+@functools.partial(jit, static="shape")
 def _sample(field: _Field, key: Array, shape: tuple[int, int]) -> Array:
     return jax.vmap(field.value_at)(jax.random.normal(key, shape))
 

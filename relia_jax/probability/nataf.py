@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from relia_jax._core import checks
+from relia_jax._core.compiling import jit
 from relia_jax._core.roots import increasing_root
 from relia_jax.probability.base import Distribution
 
@@ -38,7 +38,7 @@ def _coefficients(distribution: Distribution) -> Array:
     return weights @ standardised.reshape(nodes.size, -1)
 
 
-@jax.jit
+@jit
 def _solve(
     distributions: Sequence[Distribution], pairs: Array, pearson: Array
 ) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from numpyro import distributions as dist
 from numpyro.distributions import constraints
 
 from relia_jax._core import checks, normal
+from relia_jax._core.compiling import jit
 from relia_jax.probability.base import Distribution, Parameters, RandomInput
 from relia_jax.probability.extreme_value import Exponential, Gumbel, Weibull
 from relia_jax.probability.gamma_beta import Beta, Gamma
@@ -84,7 +85,7 @@ def _log_density(y: Array, native: Parameters) -> Array:
     return native["source"].log_prob(x) + jnp.log(jnp.abs(slope))
 
 
-@jax.jit
+@jit
 def _tail(y: Array, side: Array, native: Parameters) -> Array:
     nodes = y + side * _NODES.reshape(-1, *[1] * y.ndim)
     usable = jnp.abs(_log_density(nodes, native)) < 700

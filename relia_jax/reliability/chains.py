@@ -14,8 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from relia_jax._core.compiling import jit
 from relia_jax.execution.streams import fork, host_generator, normals, uniforms
-from relia_jax.execution.threads import chunk_jit
 from relia_jax.reliability import mixture
 from relia_jax.reliability.mixture import Cloud
 from relia_jax.reliability.problem import Problem
@@ -32,7 +32,7 @@ _WIDTHS = np.array([0.6, 1.5, 2.0, 2.0, 2.7, 2.7, 3.6, 5.0, 8.0, 14.0])
 SEARCH_CHUNKS = 8
 
 
-@chunk_jit
+@partial(jit, chunk=True)
 def _walk(
     problem: Problem, seeds: Array, settings: Array, stream: Array
 ) -> tuple[Array, Array, Array, Tally]:

@@ -68,8 +68,13 @@ def find_candidate(problem: Problem, start: Array, max_iterations: int) -> Candi
 
 
 def find_candidates(problem: Problem, starts: Array, max_iterations: int) -> Candidate:
+    """A row of `starts` is a point, perhaps followed by the number of a mode to search alone."""
+
     def find(start: Array) -> Candidate:
-        return find_candidate(problem, start, max_iterations)
+        alone = (
+            problem._with_mode(start[-1].astype(int)) if len(start) > problem.dimension else problem
+        )
+        return find_candidate(alone, start[: problem.dimension], max_iterations)
 
     if len(starts) == 1:
         return jax.tree.map(lambda value: value[None], find(starts[0]))

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from relia_jax._core import checks, normal
+from relia_jax._core.compiling import jit
 from relia_jax._core.result import Table, static
 from relia_jax.execution.packing import Packed
 from relia_jax.execution.streams import host_generator, stream_of
@@ -54,7 +55,7 @@ def _random_values(problem: Problem, u: Array) -> list[Any]:
     return [values[name] for name in problem._slices]
 
 
-@partial(jax.jit, static_argnames="max_iterations")
+@partial(jit, static="max_iterations")
 def solve(
     problem: Problem, starts: Array, max_iterations: int = MAX_ITERATIONS
 ) -> tuple[Array, Array, _Solution]:
@@ -77,25 +78,25 @@ def solve(
     return jnp.stack([normal.cdf(-beta), beta]), status, solution
 
 
-@partial(jax.jit, static_argnums=2)
+@partial(jit, static="max_iterations")
 def _solve_packed(problem: Problem | Packed, starts: Array, max_iterations: int) -> Packed:
     unpacked = problem.unpack() if isinstance(problem, Packed) else problem
     answer, status, solution = solve(unpacked, starts, max_iterations)
     return Packed.of((jnp.append(answer, status), solution))
 
 
-@partial(jax.jit, static_argnums=2)
+@partial(jit, static="max_iterations")
 def _path(problem: Problem, start: Array, max_iterations: int) -> Array:
     return hlrf.path(problem.margin_at, start, max_iterations, problem._step)
 
 
-@jax.jit
+@jit
 def _differentiable_point(problem: Problem, beta: Array, alpha: Array) -> tuple[Any, Any, Any]:
     beta, alpha = design_points.implicit_point(problem, *jax.lax.stop_gradient((beta, alpha)))
     return alpha, _cosines(problem, alpha), _random_values(problem, beta * alpha)
 
 
-@jax.jit
+@jit
 def _sensitivities(problem: Problem, beta: Array, alpha: Array) -> list[Array]:
     beta, alpha = design_points.implicit_point(problem, *jax.lax.stop_gradient((beta, alpha)))
     parameters = problem.parameters
@@ -201,8 +202,12 @@ class FormResult(ReliabilityResult):
         return [DesignPoint(b, dict(zip(names, to_host(v), strict=True))) for b, v in found]
 
     def tables(self) -> list[Table]:
-        if np.ndim(self.beta) or not self.converged:
+        if np.ndim(self.beta):
             return []
+        rows = [(name, getattr(self, name)) for name in ("converged", "iterations", "evaluations")]
+        search = Table("The search", (), rows)
+        if not self.converged:
+            return [search]
         point, cosines, importance = self.design_point, self.direction_cosines, self.importance
         names = sorted(importance, key=lambda name: -np.sum(importance[name]))
         drivers = [(n, np.sum(importance[n]), cosines[n], point[n]) for n in names]
@@ -215,7 +220,7 @@ class FormResult(ReliabilityResult):
         ]
         if len(self.design_points) > 1:
             tables.append(Table("Design points", ("beta", "values"), self.design_points))
-        return tables
+        return [*tables, search]
 
     def _entries(self) -> dict[str, Any]:
         names = ["converged", "design_point", "importance", "direction_cosines", "sensitivity"]
@@ -226,7 +231,7 @@ class FormResult(ReliabilityResult):
         return super()._entries() | entries
 
 
-_values_at = jax.jit(_random_values)
+_values_at = jit(_random_values)
 
 
 @cache

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from relia_jax._core import normal
+from relia_jax._core.compiling import jit
 from relia_jax._core.result import Table
 from relia_jax.reliability import hlrf
 from relia_jax.reliability.problem import Problem, require_problem
@@ -14,7 +15,7 @@ from relia_jax.reliability.results import ReliabilityResult, Status, flag, to_ho
 from relia_jax.reliability.supervision import supervised
 
 
-@jax.jit
+@jit
 def _linearise(problem: Problem) -> tuple[Array, ...]:
     def margin(scores: Array) -> Array:
         values = dict(problem.inputs)
@@ -53,6 +54,11 @@ class FosmResult(ReliabilityResult):
     @property
     def importance(self) -> dict[str, Any]:
         return self.problem._by_input(self._shares, pooled=True)
+
+    @property
+    def headline(self) -> str:
+        caution = " That ignores the distributions' shapes, so it can be far off."
+        return super().headline + ("" if np.isnan(self.pf).all() else caution)
 
     def tables(self) -> list[Table]:
         return [

@@ -12,10 +12,11 @@ import numpy as np
 from jax import Array
 
 from relia_jax._core import checks
+from relia_jax._core.compiling import jit
 from relia_jax._core.result import Table
+from relia_jax.execution.blas import one_blas_thread
 from relia_jax.execution.chunks import progress_bar
 from relia_jax.execution.streams import host_generator, stream_of
-from relia_jax.execution.threads import one_blas_thread
 from relia_jax.reliability import mixture, sampling
 from relia_jax.reliability.kriging import squared_distances
 from relia_jax.reliability.mixture import Cloud, Mixture
@@ -39,7 +40,7 @@ _DOUBTFUL = 256
 _SURROGATE_PART = 0.7
 _NEGLIGIBLE = 1e-40
 
-_weigh = jax.jit(weigh)
+_weigh = jit(weigh)
 
 
 class LearningResult(SamplingResult):

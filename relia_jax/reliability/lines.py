@@ -11,8 +11,8 @@ import numpy as np
 from jax import Array
 
 from relia_jax._core import normal
+from relia_jax._core.compiling import jit
 from relia_jax.execution.streams import fork, normals, stream_of
-from relia_jax.execution.threads import chunk_jit
 from relia_jax.reliability import sampling
 from relia_jax.reliability.problem import Problem
 from relia_jax.reliability.sampling import MAX_EVALUATIONS, PRECISION, SamplingResult
@@ -68,7 +68,7 @@ def _along_line(problem: Problem, betas: Array, alphas: Array, which: Array, noi
     return jnp.append(masses.sum(0), lone @ masses[1:-1, 0])
 
 
-@partial(chunk_jit, static="size")
+@partial(jit, static="size", chunk=True)
 def _lines(
     problem: Problem, betas: Array, alphas: Array, stream: Any, size: int, index: Any
 ) -> Tally:

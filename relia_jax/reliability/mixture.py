@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from relia_jax._core.compiling import jit
+from relia_jax.execution.blas import one_blas_thread
 from relia_jax.execution.streams import fork, normals, uniforms
-from relia_jax.execution.threads import chunk_jit, one_blas_thread
 from relia_jax.reliability.problem import Problem
 from relia_jax.reliability.tally import Tally, margins_at, weigh
 
@@ -69,7 +70,7 @@ class Batch(NamedTuple):
     log_weight: Any
 
 
-@partial(chunk_jit, static="size")
+@partial(jit, static="size", chunk=True)
 def _propose(mixture: Mixture, stream: Array, first: Any, size: int) -> Array:
     chance = uniforms(fork(stream, 1), first + jnp.arange(size))
     bounds = jnp.cumsum(mixture.weights)
@@ -78,7 +79,7 @@ def _propose(mixture: Mixture, stream: Array, first: Any, size: int) -> Array:
     return mixture.means[component] + mixture.stds[component] * noise
 
 
-@chunk_jit
+@partial(jit, chunk=True)
 def _judge(problem: Problem, mixture: Mixture, u: Array) -> Batch:
     margin, modes = margins_at(problem, u)
     log_weight = mixture.log_ratio(u, jnp)

@@ -12,8 +12,8 @@ import numpy as np
 from jax import Array
 
 from relia_jax._core import checks
+from relia_jax._core.compiling import jit
 from relia_jax.execution.streams import fork, normal_quantile, normals, stream_of
-from relia_jax.execution.threads import chunk_jit
 from relia_jax.reliability import sampling
 from relia_jax.reliability.problem import Problem, require_problem
 from relia_jax.reliability.results import beta_of
@@ -66,8 +66,8 @@ def count_failures(problem: Problem, stream: Array, first: Any, samples: Any, bl
     return jax.lax.fori_loop(0, -(-samples // block), add_block, nothing)
 
 
-_count_chunk = chunk_jit(count_failures, "block")
-_count_at = jax.jit(_counts)
+_count_chunk = jit(count_failures, "block", chunk=True)
+_count_at = jit(_counts)
 
 
 def _as_sums(counts: np.ndarray) -> Sums:

@@ -16,6 +16,7 @@ from jax.scipy.linalg import solve_triangular
 from jax.typing import ArrayLike
 
 from relia_jax._core import checks
+from relia_jax._core.compiling import jit
 from relia_jax._core.result import Table, table_html, table_text
 from relia_jax.execution.packing import Packed
 from relia_jax.probability.base import Distribution, RandomInput
@@ -24,7 +25,7 @@ from relia_jax.reliability.correlation import Correlation, read_correlation
 from relia_jax.reliability.differences import differenced, nominal_scale, on_grid, scale_of
 from relia_jax.reliability.external_functions import External
 from relia_jax.reliability.limit_state import TracedLimitState
-from relia_jax.reliability.systems import Gate, System
+from relia_jax.reliability.systems import Gate, System, typical_changes
 from relia_jax.reliability.tracing import map_rows
 
 WHOLE_SYSTEM = -1
@@ -383,17 +384,15 @@ def _describe(value: RandomInput) -> str:
     return text if "\n" not in text else f"{type(value).__name__}, {value.dimension} variables"
 
 
-@jax.jit
-def _mode_scales(problem: Problem) -> Array:
-    """Each mode's typical change over one standard deviation, which takes its unit away."""
+@jit
+def mode_margins(problem: Problem, u: Array) -> Array:
+    """Each mode's margin at each row of `u`."""
+    return problem._map(problem._mode_margins_at, u)
+
+
+def _mode_scales(problem: Problem) -> Any:
     probes = np.random.default_rng(0).standard_normal((MODE_PROBES, problem.dimension))
-    margins = problem._map(problem._mode_margins_at, probes)
-    margins = jax.lax.stop_gradient(jnp.where(jnp.isfinite(margins), margins, jnp.nan))
-    level = jnp.nanmedian(margins, axis=0)
-    spread = 1.48 * jnp.nanmedian(jnp.abs(margins - level), axis=0)
-    # A mode that is flat near the median would otherwise look infinitely far away.
-    scale = jnp.maximum(spread, jnp.abs(level) / 40)
-    return jnp.where(scale > 0, scale, 1.0)
+    return typical_changes(mode_margins(problem, probes))
 
 
 def require_problem(problem: Any) -> None:

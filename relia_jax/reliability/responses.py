@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from relia_jax._core import checks
+from relia_jax._core.compiling import jit
 from relia_jax._core.result import Result, Table
 from relia_jax.execution.chunks import progress_bar, run_chunks
 from relia_jax.execution.streams import normal_quantile, stream_of, uniforms
@@ -34,7 +35,7 @@ def traced_response(problem: Problem, function: Callable[..., Any] | None) -> Tr
     return traced
 
 
-@partial(jax.jit, static_argnames="function")
+@partial(jit, static="function")
 def _evaluate_at(problem: Problem, function: TracedFunction | None, u: Array) -> Array:
     if function is None:
         return problem._map(problem.margin_at, u)
@@ -74,7 +75,7 @@ def even_chunks(problem: Problem, function: TracedFunction | None, samples: int)
     return count, size if size <= batch else -(-size // batch) * batch
 
 
-@partial(jax.jit, static_argnames="shape")
+@partial(jit, static="shape")
 def random_uniforms(stream: Any, index: Any, shape: tuple[int, int]) -> Array:
     size = shape[0] * shape[1]
     return uniforms(stream, index * size + jax.numpy.arange(size)).reshape(shape)

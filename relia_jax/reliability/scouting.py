@@ -1,43 +1,19 @@
 """FORM from many starts and on each mode, as a guide for the sampling methods."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
-from jax import Array
 
 from relia_jax.execution.streams import host_generator
 from relia_jax.reliability import design_points, mixture
 from relia_jax.reliability.form import MAX_ITERATIONS, FormResult, form_from
-from relia_jax.reliability.problem import Problem
+from relia_jax.reliability.problem import MODE_PROBES, Problem, mode_margins
 from relia_jax.reliability.sampling import power_of_two_below
 
 _MOST_STARTS = 32
 _MOST_EXTERNAL_STARTS = 8
 _MOST_MODES = 16
 _PROBES = 3
-
-
-@partial(jax.jit, static_argnames="max_iterations")
-def solve_modes(
-    problem: Problem, modes: Array, starts: Array, max_iterations: int = MAX_ITERATIONS
-) -> tuple[Array, ...]:
-    """beta, alpha, the status and the evaluations of FORM on each of `modes` alone."""
-
-    def solve(mode: Array) -> tuple[Array, ...]:
-        alone = problem._with_mode(mode)
-        found = design_points.find_candidates(jax.lax.stop_gradient(alone), starts, max_iterations)
-        best, status = design_points.choose_nearest(found)
-        beta = design_points.implicit_beta(alone, best.beta, best.alpha)
-        return beta, best.alpha, status, found.evaluations.sum()
-
-    return problem._map(solve, modes, cost=4 * len(starts))
-
-
-@jax.jit
-def _scaled_mode_margins(problem: Problem, u: Array) -> Array:
-    return problem._mode_margins_at(u) / problem._numbers.mode_scales
 
 
 class Scouting(NamedTuple):
@@ -56,6 +32,26 @@ class Scouting(NamedTuple):
     def central_beta(self) -> float:
         """What FORM finds from its usual start alone."""
         return float(np.asarray(self.form._solution.candidates)[0, 0])
+
+
+def _search(problem: Problem, starts: np.ndarray, modes: Any, iterations: int) -> FormResult:
+    """A system's starts always name their modes, so that one compiled search serves all."""
+    if problem.modes:
+        starts = np.column_stack([starts, np.broadcast_to(modes, len(starts))])
+    return form_from(problem, starts, iterations)
+
+
+def _nearest_modes(problem: Problem, most: int) -> np.ndarray:
+    """Up to `most` of the modes that bring a system down alone, if it has several."""
+    gate = problem._gate
+    if gate is None or not problem._whole_system or len(gate.fatal_modes) < 2:
+        return np.empty(0, int)
+    fatal = np.unique(gate.fatal_modes)
+    if len(fatal) <= most:
+        return fatal
+    # The shape that scaling the modes has compiled already.
+    median = np.asarray(mode_margins(problem, np.zeros((MODE_PROBES, problem.dimension))))[0]
+    return fatal[np.argsort((median / problem._numbers.mode_scales)[fatal])[:most]]
 
 
 def scout(
@@ -80,21 +76,21 @@ def scout(
     starts = design_points.scattered_starts(problem.dimension, count, host_generator(stream))
     if hints is not None and (used := min(len(hints), count if earlier else count // 2)):
         starts[-used:] = hints[:used]
-    form = form_from(problem, starts, iterations)
+    form = _search(problem, starts, problem._numbers.selected_mode, iterations)
     rows, evaluations = np.asarray(form._solution.candidates), int(form.evaluations)
-    gate = problem._gate
     if earlier is not None:
         rows = np.vstack([np.column_stack([earlier.betas, earlier.alphas]), rows])
         form, evaluations = earlier.form, evaluations + earlier.evaluations // cost
-    elif gate is not None and len(gate.fatal_modes) > 1 and problem._whole_system:
+    else:
         # The least margin hides the other modes from a gradient.
-        fatal = np.array(gate.fatal_modes)
-        nearness = np.asarray(_scaled_mode_margins(problem, starts[0]))[fatal]
-        modes = fatal[np.argsort(nearness)[: min(_MOST_MODES, affordable - 1, 2 * count)]]
-        if len(modes):
-            betas, alphas, _, spent = solve_modes(problem, modes, starts[:1], iterations)
-            rows = np.vstack([rows, np.column_stack([betas, alphas])])
-            evaluations += int(np.sum(np.asarray(spent))) + 1
+        modes = _nearest_modes(problem, min(_MOST_MODES, count * min(2, affordable // count)))
+        for first in range(0, len(modes), count):
+            # Each mode gets the central start. The lanes that are left over keep their own.
+            own = modes[first : first + count]
+            points = np.where(np.arange(count)[:, None] < len(own), starts[0], starts)
+            alone = _search(problem, points, np.resize(own, count), iterations)
+            rows = np.vstack([rows, alone._solution.candidates])
+            evaluations += int(alone.evaluations)
     rows = rows[design_points.distinct(rows[:, 0], rows[:, 1:])]
     # Points whose probability is a millionth of the nearest one's are no use.
     rows = rows[rows[:, 0] ** 2 <= np.min(rows[:, 0] ** 2, initial=np.inf) + 28]

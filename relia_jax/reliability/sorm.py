@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from relia_jax._core import checks, normal
+from relia_jax._core.compiling import jit
 from relia_jax._core.result import Table, static
 from relia_jax.reliability import design_points, hlrf
 from relia_jax.reliability.form import FormResult, form
@@ -30,7 +31,7 @@ def _curvatures(problem: Problem, beta: Array, alpha: Array) -> Array:
     return jnp.linalg.eigvalsh(tangents @ hessian @ tangents.T / jnp.linalg.norm(gradient))
 
 
-@jax.jit
+@jit
 def _second_order(problem: Problem, beta: Array, alpha: Array) -> tuple[Array, Array, Array]:
     """The curvatures, then pf and beta by each formula."""
     beta, alpha = design_points.implicit_point(problem, *jax.lax.stop_gradient((beta, alpha)))

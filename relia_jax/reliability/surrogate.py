@@ -8,10 +8,11 @@ import jax
 import numpy as np
 from jax import Array
 
+from relia_jax._core.compiling import jit
+from relia_jax.execution.blas import one_blas_thread
 from relia_jax.execution.chunks import run_chunks
-from relia_jax.execution.threads import one_blas_thread
 from relia_jax.reliability import kriging
-from relia_jax.reliability.problem import Problem
+from relia_jax.reliability.problem import Problem, mode_margins
 from relia_jax.reliability.systems import Gate
 
 _MOST_PROCESSES = 8
@@ -20,12 +21,7 @@ _RETUNE_GROWTH = 1.15
 _UNDEFINED_SHARPNESS = 40.0
 
 
-@jax.jit
-def _mode_margins(problem: Problem, u: Array) -> Array:
-    return problem._map(problem._mode_margins_at, u)
-
-
-@partial(jax.jit, static_argnums=0)
+@partial(jit, static="gate")
 def _combined(gate: Gate, margins: Array) -> Array:
     return jax.vmap(gate.combine)(margins)
 
@@ -76,7 +72,7 @@ class Surrogate:
         """Call the limit state at `points`, and fit again."""
         # External calls are spread over the workers singly. For JAX, one row compiles one size.
         chunks = [points] if self.problem._externals else points[:, None]
-        work = partial(_mode_margins, self.problem)
+        work = partial(mode_margins, self.problem)
         margins = np.vstack(list(run_chunks(work, chunks, self._executor)))
         self.u, self._margins = np.vstack([self.u, points]), np.vstack([self._margins, margins])
         self._fit()

@@ -3,13 +3,13 @@
 from functools import partial
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from relia_jax._core import checks
+from relia_jax._core.compiling import jit
 from relia_jax._core.result import Table, static
 from relia_jax.execution.chunks import run_chunks
 from relia_jax.reliability import sampling
@@ -65,7 +65,7 @@ class SweepResult(ReliabilityResult):
         return super()._entries() | own
 
 
-@partial(jax.jit, static_argnames=("name", "max_iterations"))
+@partial(jit, static=("name", "max_iterations"))
 def _solve_lanes(
     problem: Problem, name: str, starts: Array, max_iterations: int, values: Array
 ) -> tuple[Array, Array]:

@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from relia_jax._core.compiling import jit
 from relia_jax._core.result import Table, static
-from relia_jax.reliability import sampling
-from relia_jax.reliability.form import starting_points
+from relia_jax.reliability import design_points, sampling
+from relia_jax.reliability.form import MAX_ITERATIONS, starting_points
 from relia_jax.reliability.problem import Problem
 from relia_jax.reliability.results import (
     Mode,
@@ -19,10 +21,23 @@ from relia_jax.reliability.results import (
     mode_tables,
     pf_of,
 )
-from relia_jax.reliability.scouting import solve_modes
 from relia_jax.reliability.supervision import supervised
 
 _UNION_POINTS = 2**14
+
+
+@jit
+def _solve_modes(problem: Problem, starts: Array) -> tuple[Array, ...]:
+    """Of each mode alone: FORM's beta, alpha, status and evaluations, and the median margin."""
+
+    def solve(mode: Array) -> tuple[Array, ...]:
+        alone = problem._with_mode(mode)
+        found = design_points.find_candidates(alone, starts, MAX_ITERATIONS)
+        best, status = design_points.choose_nearest(found)
+        return best.beta, best.alpha, status, found.evaluations.sum()
+
+    solved = problem._map(solve, jnp.arange(len(problem.modes)), cost=4 * len(starts))
+    return *solved, problem._mode_margins_at(jnp.zeros(problem.dimension))
 
 
 def _joint_probabilities(betas: np.ndarray, correlation: np.ndarray) -> np.ndarray:
@@ -111,9 +126,7 @@ def system_form(problem: Problem, *, starts: int = 1, seed: int | Array = 0) -> 
     if not problem._in_series:
         raise ValueError("system_form is for series systems. Use analyze for any other.")
     points = starting_points(problem, starts, None, seed)
-    solved = solve_modes(problem, np.arange(len(problem.modes)), points)
-    betas, alphas, statuses, evaluations = map(np.asarray, solved)
-    median = np.asarray(problem._mode_margins_at(np.zeros(problem.dimension)))
+    betas, alphas, statuses, evaluations, median = map(np.asarray, _solve_modes(problem, points))
     harmless = (statuses == Status.NO_FAILURE_POINT) & (median > 0)
     harmless &= not harmless.all()
     status = np.bitwise_or.reduce(statuses[~harmless]) + flag(harmless.any(), Status.MODES_LEFT_OUT)

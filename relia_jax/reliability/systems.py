@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from relia_jax._core import checks
@@ -96,3 +99,20 @@ class Gate(NamedTuple):
         if self.failures > 1:
             return ()
         return self.modes + tuple(mode for gate in self.gates for mode in gate.fatal_modes)
+
+
+def typical_changes(margins: Any) -> Any:
+    """Each mode's change over a standard deviation, from its margins at random points (rows).
+
+    Dividing by it takes the mode's unit away.
+    """
+    library: Any = jnp if checks.is_traced(margins) else np
+    margins = jax.lax.stop_gradient(margins) if library is jnp else np.asarray(margins)
+    margins = library.where(library.isfinite(margins), margins, np.nan)
+    # A mode may be NaN throughout.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        level = library.nanmedian(margins, axis=0)
+        spread = 1.48 * library.nanmedian(abs(margins - level), axis=0)
+    # A mode that is flat near the median would otherwise look infinitely far away.
+    scale = library.maximum(spread, abs(level) / 40)
+    return library.where(scale > 0, scale, 1.0)

@@ -76,7 +76,7 @@ def test_sampling_lowers_for_cuda_and_returns_only_sums():
         lambda p, s: mixture._on_device(p, proposal, s, 4096, 0).tally, problem, stream
     )
     assert max(out.size for out in weighing.out_avals) == problem.dimension
-    lowered_for_cuda(chains._walk.__wrapped__, problem, np.zeros((16, 5)), np.ones(4), stream)
+    lowered_for_cuda(chains._walk, problem, np.zeros((16, 5)), np.ones(4), stream)
 
 
 @pytest.mark.parametrize("method", ["dirlik", "tovo_benasciutti", "narrow_band"])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import relia_jax as rj
-from relia_jax.reliability.form import _solve_packed
+from relia_jax.reliability import hlrf
 
 X = {"x": rj.Normal(mean=0, std=1)}
 
@@ -23,7 +23,7 @@ INPUTS = {
 }
 
 
-def test_changed_copies_and_equal_problems_share_compiled_code():
+def test_changed_copies_and_equal_problems_share_compiled_code(monkeypatch):
     calls = []
 
     def counted(strength, load, area):
@@ -32,12 +32,11 @@ def test_changed_copies_and_equal_problems_share_compiled_code():
 
     problem = rj.Problem(counted, INPUTS)
     rj.form(problem)
-    compiled = _solve_packed._cache_size()
+    monkeypatch.setattr(hlrf, "search", None)  # so that compiling FORM again would raise
     changed = rj.form(problem.with_inputs({"load.mean": 9e4}, area=450))
     assert changed.beta == pytest.approx(100 / math.hypot(30, 8e3 / 450))
     assert len(calls) == 1
     assert rj.form(rj.Problem(counted, INPUTS)).beta == pytest.approx(100 / math.hypot(30, 20))
-    assert _solve_packed._cache_size() == compiled
 
 
 @pytest.mark.parametrize("wrap", [float, lambda value: np.full(200, value)])
