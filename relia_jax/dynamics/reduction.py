@@ -43,9 +43,9 @@ class ReducedPlate(eqx.Module):
         plate = self._changed(changes)
         equations = plate._equations(self.loads)
         if rebuild:
-            modes, outputs = _rebuilt(plate, equations, self._basis)
+            modes, outputs = _plain(_rebuilt(plate, equations, self._basis))
         else:
-            modes = equations.on_basis(self._basis)
+            modes = _plain(equations.on_basis(self._basis))
             outputs = tuple(
                 namespace(part, modes).tensordot(part, modes.vectors, axes=1)
                 for part in plate._outputs(self._basis, equations)
@@ -58,7 +58,7 @@ class ReducedPlate(eqx.Module):
         """The relative error of `measure(model)` against the full model, for each variant.
 
         `variants` maps `thickness`, `youngs_modulus` or `density` to an array with a row for each.
-        `measure` is a JAX function; it adds the damping with `model.varied(damping=...)`.
+        `measure` adds the damping with `model.varied(damping=...)`.
         """
         rows = _rows(variants)
         return self._errors(measure, rows, self._full(measure, rows)[0], rebuild)
@@ -129,8 +129,7 @@ class ReducedPlate(eqx.Module):
     def _errors(
         self, measure: Measure, variants: list[dict], exact: np.ndarray, rebuild: bool
     ) -> np.ndarray:
-        reduced = jax.jit(lambda changes: measure(self.modes(rebuild=rebuild, **changes)))
-        values = np.array([reduced(changes) for changes in variants])
+        values = np.array([measure(self.modes(rebuild=rebuild, **changes)) for changes in variants])
         # An output that is zero, as on a support, is judged against the largest.
         return (values - exact) / np.maximum(np.abs(exact), 1e-9 * np.abs(exact).max())
 
@@ -140,6 +139,11 @@ class ReducedPlate(eqx.Module):
 def _rebuilt(plate: Plate, equations: Equations, basis: Values) -> tuple[Eigenmodes, tuple]:
     modes = equations.from_basis(basis)
     return modes._replace(vectors=None), plate._outputs(modes.vectors, equations)
+
+
+def _plain(tree: Any) -> Any:
+    """In NumPy unless traced, so that what follows is not compiled step by step."""
+    return tree if checks.is_traced(tree) else jax.device_get(tree)
 
 
 def _rows(variants: Mapping[str, Values]) -> list[dict[str, np.ndarray]]:

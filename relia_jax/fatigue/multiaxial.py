@@ -39,7 +39,7 @@ def shear_amplitude(stress: Any, *, duration: Values = None, method: str = "hull
         if duration is not None:
             raise ValueError("duration is for a random stress; a history has its own length.")
         history = _history(stress)
-        return _ENCLOSURES[method](history @ deviator_map(history.shape[-1]).T)
+        return _ENCLOSURES[method](deviator_map(history.shape[-1]) @ history.mT)
     if method != "hull":
         raise ValueError('A random stress has only method="hull". The ellipse needs a history.')
     if duration is None:

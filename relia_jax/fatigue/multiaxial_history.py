@@ -1,4 +1,4 @@
-"""Enclosures of a deviatoric stress path of shape (..., times, 3 or 5)."""
+"""Enclosures of a deviatoric stress path of shape (..., 3 or 5, times)."""
 
 import jax
 import jax.numpy as jnp
@@ -17,12 +17,12 @@ _FLAT = 1e-3
 
 
 def _on_principal_axes(path: Values) -> Values:
-    centred = path - path.mean(axis=-2, keepdims=True)
-    return centred @ principal_axes(centred.mT @ centred)
+    centred = path - path.mean(axis=-1, keepdims=True)
+    return principal_axes(centred @ centred.mT).mT @ centred
 
 
 def _half_ranges(path: Values) -> Values:
-    return (path.max(axis=-2) - path.min(axis=-2)) / 2
+    return (path.max(axis=-1) - path.min(axis=-1)) / 2
 
 
 def hull_amplitude(path: Values) -> Values:
@@ -35,7 +35,7 @@ def ellipse_amplitude(path: Values) -> Values:
     path = _on_principal_axes(path)
     xp = namespace(path)
     order = xp.argsort(-_half_ranges(path), axis=-1)
-    path = xp.take_along_axis(path, order[..., None, :], axis=-1)
+    path = xp.take_along_axis(path, order[..., None], axis=-2)
     ranges = _half_ranges(path)
     depth = ratio(ranges[..., 2], ranges[..., 0])
     if not checks.is_traced(depth) and (depth > _FLAT).any():
@@ -44,7 +44,7 @@ def ellipse_amplitude(path: Values) -> Values:
             f'but this one leaves it by {depth.max():.1%} of its size. Use method="hull".'
         )
     size = xp.where(ranges[..., 0] > 0, ranges[..., 0], 1.0)
-    plane = (path[..., :2] / size[..., None, None]).reshape(-1, path.shape[-2], 2)
+    plane = (path[..., :2, :] / size[..., None, None]).reshape(-1, 2, path.shape[-1])
     amplitude = ranges[..., 0] * _least_ellipse(plane).reshape(size.shape)
     return checks.require("The stress path", amplitude, depth <= _FLAT, "plane")
 
@@ -55,9 +55,9 @@ def _least_ellipse(path: jax.Array) -> jax.Array:
     """By duality: the largest trace of the root of the covariance, over weights on the points."""
     angles = np.linspace(0, 2 * np.pi, _DIRECTIONS, endpoint=False)
     fixed = lax.stop_gradient(path)
-    round_path = ratio(fixed, _half_ranges(fixed))
+    round_path = ratio(fixed, _half_ranges(fixed)[:, None])
     directions = np.stack([np.cos(angles), np.sin(angles)], axis=1)
-    corners = path[lax.map(lambda direction: jnp.argmax(round_path @ direction), directions)]
+    corners = path.T[lax.map(lambda direction: jnp.argmax(direction @ round_path), directions)]
 
     def trace_of_root(weights: jax.Array, points: jax.Array) -> tuple[jax.Array, jax.Array]:
         """That trace, and each point's square distance in the ellipse that the weights imply."""

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 from relia_jax import dynamics, signals
 from relia_jax.dynamics import BaseAcceleration, PointForce, Pressure
+from tests import quick
 
 STEEL = {"youngs_modulus": 200e9, "density": 7800.0}
 BEAM = {"length": 2.0, "area": 3e-4, "second_moment": 1e-8, "fibre": 0.01, **STEEL}
@@ -102,7 +103,7 @@ def test_a_shell_answers_a_point_force_alike_all_round_and_has_its_gradient():
 
     assert rms(2e-3, 0.37) == pytest.approx(rms(2e-3), rel=1e-9)
     slope = (rms(2.0001e-3) - rms(1.9999e-3)) / 2e-7
-    assert jax.jit(jax.grad(rms))(2e-3) == pytest.approx(slope, rel=1e-4)
+    assert quick.jit(jax.grad(rms))(2e-3) == pytest.approx(slope, rel=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 import relia_jax as rj
 from relia_jax import dynamics, fatigue, signals
 from relia_jax.dynamics import BaseAcceleration, PointForce, Pressure
+from tests import quick
 
 MATERIAL = {"thickness": 2e-3, "youngs_modulus": 70e9, "poisson": 0.3, "density": 2700.0}
 SPEED = np.sqrt(70e9 * 4e-6 / 12 / 0.91 / 2700)
@@ -82,7 +83,7 @@ def test_gradients_on_a_square_plate_with_repeated_frequencies():
         return index(model)[1, 4] + 1e-3 * model.frequencies[0]
 
     assert np.ptp(square(edges="SSSS").modes(3).frequencies[1:]) < 1e-8
-    value, gradient = jax.jit(jax.value_and_grad(chain))(np.zeros(3))
+    value, gradient = quick.jit(jax.value_and_grad(chain))(np.zeros(3))
     assert value == pytest.approx(chain(np.zeros(3)), rel=1e-9)
     differences = [(chain(step) - chain(-step)) / 2e-6 for step in 1e-6 * np.eye(3)]
     assert_allclose(gradient, differences, rtol=1e-4)
@@ -93,7 +94,7 @@ def test_a_rebuilt_basis_has_two_derivatives_of_the_full_model_at_repeated_frequ
     reduced = plate.reduce(26, loads=force)
     pattern = np.random.default_rng(1).normal(size=(6, 6))
 
-    def quick(x):
+    def rebuilt(x):
         return index(reduced.modes(thickness=2e-3 * (1 + x * pattern)))[1, 4]
 
     below, centre, above = (
@@ -102,7 +103,7 @@ def test_a_rebuilt_basis_has_two_derivatives_of_the_full_model_at_repeated_frequ
         )[1, 4]
         for x in (-1e-4, 0, 1e-4)
     )
-    slope, bend = jax.jit(lambda x: jax.jvp(jax.grad(quick), (x,), (1.0,)))(0.0)
+    slope, bend = quick.jit(lambda x: jax.jvp(jax.grad(rebuilt), (x,), (1.0,)))(0.0)
     assert slope == pytest.approx((above - below) / 2e-4, rel=2e-3)
     assert bend == pytest.approx((above - 2 * centre + below) / 1e-8, rel=0.01)
 
@@ -121,7 +122,7 @@ def test_enrichment_brings_a_fixed_basis_within_two_percent():
 
 def test_a_traced_thickness_that_is_not_positive_gives_nan():
     reduced = square().reduce(3)
-    lowest = jax.jit(jax.vmap(lambda h: reduced.modes(thickness=h).frequencies[0]))
+    lowest = quick.jit(jax.vmap(lambda h: reduced.modes(thickness=h).frequencies[0]))
     values = lowest(jnp.full((2, 36), 2e-3).at[1, 7].set(-1e-4))
     assert values[0] == pytest.approx(square().modes(1).frequencies[0], rel=1e-9)
     assert np.isnan(values[1])

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import quad, trapezoid
 
 from relia_jax import dynamics, fatigue, signals
+from tests import quick
 
 FLAT = signals.Spectrum([0.0, 200.0], 2.0)
 MASS = np.diag([1.0, 2.0, 1.5])
@@ -110,7 +111,7 @@ def test_a_delay_between_loads_is_integrated_far_below_the_resonance():
     def variance(load):
         return model.response([load, load], correlation=delayed).moment(0)
 
-    assert_allclose([variance(FLAT), jax.jit(variance)(FLAT)], 2 * 2.0 * 200, rtol=1e-5)
+    assert_allclose([variance(FLAT), quick.jit(variance)(FLAT)], 2 * 2.0 * 200, rtol=1e-5)
 
 
 def test_velocity_is_the_derivative_of_displacement():
@@ -161,7 +162,7 @@ def test_two_derivatives_are_right_at_repeated_frequencies(damping):
 
     step = 2e-6
     below, centre, above = (variance(x) for x in (-step, 0.0, step))
-    slope, bend = jax.jit(lambda x: jax.jvp(jax.grad(variance), (x,), (1.0,)))(0.0)
+    slope, bend = quick.jit(lambda x: jax.jvp(jax.grad(variance), (x,), (1.0,)))(0.0)
     assert slope == pytest.approx((above - below) / (2 * step), rel=1e-3, abs=0)
     assert bend == pytest.approx((above - 2 * centre + below) / step**2, rel=1e-3, abs=0)
 
@@ -173,7 +174,7 @@ def test_traced_spectrum_of_repeated_modes_and_shared_lines():
         return model.response([FLAT, signals.Spectrum([0, 4 * scale], 2.0)]).spectrum().rms
 
     exact = 2**0.5 * dynamics.oscillator(50.0, 0.01).response(FLAT, "displacement").rms
-    assert jax.jit(rms)(50.0) == pytest.approx(exact, rel=1e-3)
+    assert quick.jit(rms)(50.0) == pytest.approx(exact, rel=1e-3)
 
 
 def test_own_lines_warn_or_give_nan_when_too_coarse():
@@ -186,7 +187,7 @@ def test_own_lines_warn_or_give_nan_when_too_coarse():
         rms(37.0, LINES[::100])
     with pytest.warns(UserWarning, match="50.0% of a load's variance"):
         rms(37.0, LINES[:20_001])
-    assert jnp.isnan(jax.jit(lambda natural: rms(natural, LINES[::100]))(37.0))
+    assert jnp.isnan(quick.jit(lambda natural: rms(natural, LINES[::100]))(37.0))
 
 
 def test_too_few_modes_warn():

@@ -1,4 +1,3 @@
-import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -6,6 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from relia_jax import dynamics, fatigue, signals
+from tests import quick
 
 
 def rod(size, held=True):
@@ -42,7 +42,7 @@ def test_traced_matrices_agree_with_plain_ones_even_for_dependent_loads():
         )
         return model.frf(lines, "displacement")
 
-    assert_allclose(jax.jit(frf)(1.0), frf(1.0), rtol=1e-7)
+    assert_allclose(quick.jit(frf)(1.0), frf(1.0), rtol=1e-7)
 
 
 def test_freedoms_without_mass_are_condensed():
@@ -61,7 +61,7 @@ def test_a_free_structure_is_refused_whatever_the_rounding(size, seed):
 
 
 def test_traced_bad_matrices_give_nan():
-    @jax.jit
+    @quick.jit
     def lowest(mass, stiffness):
         return dynamics.from_matrices(mass=mass, stiffness=stiffness, count=1).frequencies[0]
 

@@ -5,6 +5,7 @@ from scipy.optimize import brentq
 
 from relia_jax import fatigue
 from relia_jax.fatigue import Cycles, MeanStress, SNCurve, marin
+from tests import quick
 
 POINT = {"slope": 5, "amplitude": 150, "cycles": 1e6}
 BLOCKS = Cycles(amplitudes=[200, 170, 150, 120, 90, 60], counts=[1e3, 5e3, 2e4, 1e5, 5e5, 2e6])
@@ -92,7 +93,7 @@ def test_mean_stress_rules(rule, tensile, compressive):
         cycles = Cycles(amplitudes=[100, 0, 10, 5], means=[200, 0, -50, 5000], counts=[2, 1, 0, 0])
         return fatigue.damage(cycles, SNCurve(**POINT), scale=scale, mean_stress=rule)
 
-    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(damage)))(np.array([1.0, 6.0, 0.0]))
+    values, slopes = quick.jit(jax.vmap(jax.value_and_grad(damage)))(np.array([1.0, 6.0, 0.0]))
     np.testing.assert_allclose(values, [2e-6 * (tensile / 150) ** 5, np.inf, 0])
     np.testing.assert_allclose(slopes, [(damage(1 + 1e-6) - damage(1 - 1e-6)) / 2e-6, 0, 0], 1e-6)
 
@@ -101,7 +102,7 @@ def test_published_safety_factors_and_marin():
     for rule, expected in (("goodman", 1.3712), ("gerber", 1.7086)):
         factor = MeanStress(rule, strength=1400).safety_factor
         assert factor(84.8, 461, 212) == pytest.approx(expected, abs=1e-4)
-        assert jax.jit(factor)(84.8, 461.0, -3.0) < 1e-20
+        assert quick.jit(factor)(84.8, 461.0, -3.0) < 1e-20
     assert marin.endurance_limit(1400, 1, 0.88, 0.345) == pytest.approx(212.52)
     assert marin.surface("machined", 520) == pytest.approx(0.860, abs=1e-3)
     assert marin.surface("forged", 520) == pytest.approx(0.540, abs=1e-3)
@@ -123,8 +124,8 @@ def test_damage_is_differentiable_in_the_curve_and_broadcasts():
     x = np.array([5.0, 140.0, -1.1])
     steps = 1e-6 * np.eye(3)
     differences = (damage((x + steps).T) - damage((x - steps).T)) / 2e-6
-    np.testing.assert_allclose(jax.jit(jax.grad(damage))(x), differences, rtol=1e-6)
-    assert np.isnan(jax.jit(damage)(-x))
+    np.testing.assert_allclose(quick.jit(jax.grad(damage))(x), differences, rtol=1e-6)
+    assert np.isnan(quick.jit(damage)(-x))
 
 
 def test_strain_life():
@@ -137,7 +138,7 @@ def test_strain_life():
     equal = brentq(lambda n: strain(n, 0) - 2 * strain(n, 900), 1, 1e9)
     assert STEEL.transition_life == pytest.approx(equal)
     np.testing.assert_array_equal(STEEL.life([0, 1e-3], [0, 950]), [np.inf, 0])
-    slope = jax.jit(jax.grad(STEEL.life))(strain(1e4, 0))
+    slope = quick.jit(jax.grad(STEEL.life))(strain(1e4, 0))
     assert slope == pytest.approx(2 / (strain(1e4 + 1, 0) - strain(1e4 - 1, 0)), rel=1e-6)
     blocks = Cycles(amplitudes=[strain(1e4, 0)], counts=[2500])
     assert fatigue.damage(blocks, STEEL) == pytest.approx(0.25)

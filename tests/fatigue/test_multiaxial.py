@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from relia_jax import dynamics, fatigue, signals
+from tests import quick
 
 ANGLE = np.linspace(0, 2 * np.pi, 720, endpoint=False)
 SINE, COSINE, ZERO = np.sin(ANGLE), np.cos(ANGLE), 0 * ANGLE
@@ -50,7 +51,7 @@ def test_limits_that_would_make_tension_a_benefit_are_refused():
         return fatigue.crossland_index(plane(132 * SINE), torsion_limit=torsion, tension_limit=132)
 
     assert crossland(0.577 * 132) == pytest.approx(1)
-    assert np.isnan(jax.jit(crossland)(70.0))
+    assert np.isnan(quick.jit(crossland)(70.0))
     with pytest.raises(ValueError, match=r"tension_limit must be at least 0\.577"):
         crossland(70.0)
     with pytest.raises(ValueError, match=r"ultimate_strength\) must be at least 0\.577"):
@@ -61,7 +62,7 @@ def test_a_rectangular_path_tells_the_enclosures_apart():
     path = plane(3**0.5 * np.array([3.0, 3, -3, -3]), np.zeros(4), np.array([1.0, -1, -1, 1]))
     assert fatigue.shear_amplitude(path) == pytest.approx(10**0.5)
     assert fatigue.shear_amplitude(path, method="ellipse") == pytest.approx(4, rel=1e-4)
-    scaled = jax.jit(jax.grad(lambda x: fatigue.shear_amplitude(x * path, method="ellipse")))
+    scaled = quick.jit(jax.grad(lambda x: fatigue.shear_amplitude(x * path, method="ellipse")))
     assert scaled(1.0) == pytest.approx(4, rel=1e-4)
 
 
@@ -79,7 +80,7 @@ def test_results_do_not_depend_on_the_axes_or_on_tracing():
             stress
         ).rms
 
-    assert_allclose(jax.jit(results)(turned), results(shapes), rtol=1e-9)
+    assert_allclose(quick.jit(results)(turned), results(shapes), rtol=1e-9)
 
 
 def test_durations_broadcast_against_the_points():
@@ -122,7 +123,7 @@ def test_derivatives_at_a_uniaxial_state_and_at_no_stress():
     def amplitude(x, start=uniaxial):
         return fatigue.shear_amplitude(response(start + x * change), duration=600)
 
-    derivatives = jax.jit(
+    derivatives = quick.jit(
         lambda x, start: jax.jvp(jax.grad(amplitude), (x, start), (1.0, 0 * start))
     )
     slope, bend = derivatives(0.0, uniaxial)

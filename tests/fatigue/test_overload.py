@@ -6,6 +6,7 @@ import pytest
 from scipy import integrate, signal, stats
 
 from relia_jax import fatigue, signals
+from tests import quick
 
 
 def overload(strength, cov, rms=10.0):
@@ -61,7 +62,7 @@ def test_sizing_and_its_gradient():
     def strength(rms):
         return overload(1.0, 0.08, rms).sized_for(pf=1e-6, duration=1e6).strength
 
-    value, slope = jax.jit(jax.value_and_grad(strength))(10.0)
+    value, slope = quick.jit(jax.value_and_grad(strength))(10.0)
     assert overload(value, 0.08).pf(1e6) == pytest.approx(1e-6, rel=1e-6)
     by_rms = overload(value, 0.08, 10.001).pf(1e6) - overload(value, 0.08, 9.999).pf(1e6)
     by_strength = overload(value + 0.001, 0.08).pf(1e6) - overload(value - 0.001, 0.08).pf(1e6)

@@ -10,6 +10,7 @@ from scipy import integrate, optimize, stats
 from relia_jax import fatigue, signals
 from relia_jax.fatigue import SPECTRAL_METHODS, SNCurve, damage_rate
 from relia_jax.fatigue.spectral_methods import DENSITIES, FACTORS
+from tests import quick
 
 FLIFE_NAMES = {
     "narrow_band": "Narrowband",
@@ -109,7 +110,7 @@ def test_degenerate_spectra_and_gradients(method):
         return damage_rate(signals.Spectrum(f, density), curve, method)
 
     batch = np.stack([0 * f, line, wide])
-    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(rate, (0, 1)), (0, None)))(batch, 5.0)
+    values, slopes = quick.jit(jax.vmap(jax.value_and_grad(rate, (0, 1)), (0, None)))(batch, 5.0)
     np.testing.assert_allclose(values, rate(batch, 5.0), rtol=1e-9)
     np.testing.assert_allclose(values[:2], [0, 50 * 2**2.5 * math.gamma(3.5)], rtol=1e-3)
     assert np.isfinite(slopes[0]).all()
@@ -152,7 +153,7 @@ def test_which_methods_take_a_knee():
         return damage_rate(FLAT, SNCurve(slope=slope, amplitude=20, cycles=1, cutoff=True))
 
     curvature = (rate(5.001) - 2 * rate(5) + rate(4.999)) / 1e-6
-    assert jax.jit(jax.hessian(rate))(5.0) == pytest.approx(curvature, rel=1e-5)
+    assert quick.jit(jax.hessian(rate))(5.0) == pytest.approx(curvature, rel=1e-5)
 
 
 def test_random_spectra_give_positive_damage_that_scales():
@@ -181,7 +182,7 @@ def test_very_wide_spectra_give_a_sound_damage_or_none():
         assert (damage_rate(spectra, CURVE, method) > 0).all()
     with pytest.raises(ValueError, match="jun_park's negative term"):
         damage_rate(spectra, CURVE, "jun_park")
-    traced = jax.jit(lambda spectra: damage_rate(spectra, CURVE, "jun_park"))(spectra)
+    traced = quick.jit(lambda spectra: damage_rate(spectra, CURVE, "jun_park"))(spectra)
     shares = traced / damage_rate(spectra, CURVE, "park")
     assert np.isnan(shares).mean() < 0.05
     assert np.nanmin(shares) > 0.5

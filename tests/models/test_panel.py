@@ -6,6 +6,7 @@ from scipy.optimize import brentq
 import relia_jax as rj
 from relia_jax import dynamics
 from relia_jax.models import panel
+from tests import quick
 
 
 def test_the_stress_at_the_centre():
@@ -44,7 +45,7 @@ def test_the_gradient_by_thickness():
         return panel.margin(150e6, thickness, 25_000.0)
 
     difference = np.diff([margin(1.5e-3 + step) for step in (-1e-8, 1e-8)])[0] / 2e-8
-    assert jax.jit(jax.grad(margin))(1.5e-3) == pytest.approx(difference, rel=1e-6)
+    assert quick.jit(jax.grad(margin))(1.5e-3) == pytest.approx(difference, rel=1e-6)
 
 
 def test_optimize_finds_the_thinnest_panel(relia):

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 import relia_jax as rj
 from relia_jax import dynamics, signals
 from relia_jax.models import plate
+from tests import quick
 
 NOMINAL = np.full((12, 12), 1.5e-3)
 
@@ -56,7 +57,7 @@ def test_single_element_gradients_are_those_of_the_full_model():
     def corner(thickness, basis=plate.reduced, rebuild=True):
         return plate.sines_map(basis.modes(thickness=thickness, rebuild=rebuild))[0, 0]
 
-    gradient = jax.jit(jax.grad(corner))(NOMINAL)
+    gradient = quick.jit(jax.grad(corner))(NOMINAL)
     for element in ((0, 0), (1, 0), (5, 5)):
         step = np.zeros((12, 12))
         step[element] = 1e-7

@@ -4,6 +4,7 @@ import pytest
 from scipy import integrate
 
 from relia_jax import signals
+from tests import quick
 
 WIDE = signals.Spectrum([0, 10], [0.4, 0.4])
 NARROW = signals.Spectrum([9.5, 10.5], [4, 4])
@@ -62,7 +63,7 @@ def test_limits():
         largest = signals.largest_value(spectrum, duration=9.0)
         return passage + largest + signals.peak_exceedance(spectrum, 1.0)
 
-    slopes = jax.jit(jax.vmap(jax.grad(everything)))(np.array([1.0, 0.0]))
+    slopes = quick.jit(jax.vmap(jax.grad(everything)))(np.array([1.0, 0.0]))
     np.testing.assert_allclose(
         slopes, [(everything(1.00001) - everything(0.99999)) / 2e-5, 0], 1e-6
     )

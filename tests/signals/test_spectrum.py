@@ -7,6 +7,7 @@ from scipy import integrate
 
 from relia_jax import signals
 from relia_jax.signals import Spectrum
+from tests import quick
 
 NAVMAT = ([20, 80, 350, 2000], [0.01, 0.04, 0.04, 0.007])
 BAND = Spectrum([9, 10, 40, 41], [0, 0.25, 0.25, 0])
@@ -42,7 +43,7 @@ def test_rates_of_a_flat_band_and_of_nothing():
     np.testing.assert_allclose(spectra.irregularity, [5**0.5 / 3, 1])
     np.testing.assert_allclose(spectra.scaled(-3).rms, [3 * 60**0.5, 0])
     assert Spectrum([1e5, 1e5 + 0.01], 1).irregularity == pytest.approx(1, abs=1e-12)
-    slope = jax.jit(jax.grad(lambda top: Spectrum([0.0, top], 2.0).moment(2)))(30.0)
+    slope = quick.jit(jax.grad(lambda top: Spectrum([0.0, top], 2.0).moment(2)))(30.0)
     assert slope == pytest.approx(2 * 30**2)
 
 
@@ -69,7 +70,7 @@ def test_breakpoints_scaled_by_zero_have_no_variance():
     both = navmat.scaled([0, 2])
     np.testing.assert_allclose(both.rms, [0, 2 * navmat.rms])
     np.testing.assert_allclose(both.at([100, 3000]), [[0, 0], [0.16, 0]])
-    assert jax.jit(jax.grad(lambda factor: navmat.scaled(factor).moment(0)))(0.0) == 0
+    assert quick.jit(jax.grad(lambda factor: navmat.scaled(factor).moment(0)))(0.0) == 0
 
 
 @pytest.mark.parametrize("bad", [-1.0, np.nan, np.inf])
@@ -84,7 +85,7 @@ def test_a_large_batch_is_copied_and_checked_to_its_end(bad):
 
 
 def test_bad_spectra_are_nan_under_jit():
-    rms = jax.jit(lambda f, density: Spectrum(f, density).rms)
+    rms = quick.jit(lambda f, density: Spectrum(f, density).rms)
     assert np.isnan(rms(np.array([1.0, 2, 3]), np.array([1.0, -0.1, 1])))
     assert np.isnan(rms(np.array([1.0, 3, 2]), np.ones(3)))
 
@@ -137,7 +138,7 @@ def test_synthesis_welch_and_statistics_under_jit_and_grad():
         history = signals.synthesize(BAND.scaled(scale), duration=40, sample_rate=100, seed=2)
         return Spectrum.from_history(history, 100).rms + signals.describe(history).std
 
-    value, slope = jax.jit(jax.value_and_grad(rms))(2.0)
+    value, slope = quick.jit(jax.value_and_grad(rms))(2.0)
     assert value == pytest.approx(rms(2.0))
     assert slope == pytest.approx(value / 2)
 
