@@ -10,6 +10,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from relia_jax._core.compiling import jit
 from relia_jax._core.result import Table
 from relia_jax.bayes.arviz_bridge import diagnose
 from relia_jax.bayes.batches import even_normals, in_batches
@@ -102,7 +103,7 @@ def _proven(seen: Observations, found: _Estimates) -> tuple[float, float]:
     return proven[0] / margins, proven[1] / margins
 
 
-@jax.jit
+@jit
 def _values(problem: Problem, u: Array) -> dict[str, Any]:
     values = jax.vmap(problem.values_at)(u)
     random = {name: values[name] for name in problem._slices}

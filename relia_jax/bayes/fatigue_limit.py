@@ -17,6 +17,7 @@ import numpy as np
 from jax import Array
 
 from relia_jax._core import normal
+from relia_jax._core.compiling import jit
 from relia_jax.bayes.batches import in_batches
 
 NODES = 16
@@ -147,7 +148,7 @@ def log_survival(
     return jnp.log(jnp.where(survives, 1 - tail, tail))
 
 
-_tails = jax.jit(partial(_smaller_tail, nodes=NODES))
+_tails = jit(partial(_smaller_tail, nodes=NODES))
 
 
 def _crossing(total: _Sum, target: float, direction: tuple[int, int], bracket: Any) -> np.ndarray:

@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from relia_jax._core.compiling import jit
 from relia_jax.bayes import nuts, polynomials, units
 from relia_jax.bayes.batches import in_batches
 from relia_jax.bayes.lifetimes import AgeTable, Group, age_table, form_knots, sampling_knots
@@ -70,7 +71,7 @@ class FleetLikelihood(eqx.Module):
         return by_form + self.correction(scores, jnp)
 
 
-@jax.jit
+@jit
 def _log_probabilities(table: AgeTable, betas: Array) -> Array:
     return jax.vmap(table.log_probabilities)(betas)
 

@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array
 
 from relia_jax._core import checks
+from relia_jax._core.compiling import jit
 from relia_jax.bayes.arviz_bridge import arviz, diagnose
 from relia_jax.bayes.batches import even_normals, in_batches
 from relia_jax.reliability.hlrf import value_and_gradient
@@ -35,7 +36,7 @@ class Impossible(ValueError):
     """The likelihood is zero at every value of the parameters that was tried."""
 
 
-@jax.jit
+@jit
 def with_gradient(log_likelihood: LogLikelihood, scores: Array) -> tuple[Array, Array]:
     value, gradient = value_and_gradient(log_likelihood, scores)
     usable = jnp.isfinite(value + gradient.sum())
@@ -120,7 +121,7 @@ def _start(log_likelihood: LogLikelihood, peak: Peak, generator: Any) -> _Start:
     return _Start(peak.scores, factor, x, energy, (scores - gradient) @ factor, key)
 
 
-@partial(jax.jit, static_argnames="length")
+@partial(jit, static="length")
 def _chain(
     log_likelihood: LogLikelihood, start: _Start, acceptance: Any, steps: Any, length: int
 ) -> tuple[Array, Array]:
@@ -203,12 +204,12 @@ def sample_scores(
         runs += run(acceptance)
 
 
-@jax.jit
+@jit
 def _parameter_rows(priors: Any, rows: Array) -> Any:
     return jax.vmap(priors.value_at)(rows)
 
 
-@jax.jit
+@jit
 def _pointwise_rows(likelihood: Any, rows: Array) -> Array:
     return jax.vmap(likelihood.pointwise)(rows)
 

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from typing import Any, Self
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from relia_jax._core import checks
+from relia_jax._core.compiling import jit
 from relia_jax.bayes.batches import refuse_external
 from relia_jax.bayes.particles import Particles
 from relia_jax.bayes.records import Record
@@ -30,7 +30,7 @@ class _Seen(eqx.Module):
     signs: Any
 
 
-@jax.jit
+@jit
 def _evaluate(problem: Problem, seen: _Seen, u: Array) -> tuple[Array, Array, Array]:
     def at(point: Array) -> tuple[Array, Array, Array]:
         values = problem.values_at(point)

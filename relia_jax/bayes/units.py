@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from relia_jax._core import normal
+from relia_jax._core.compiling import jit
 from relia_jax.bayes.batches import even_uniforms, in_batches
 from relia_jax.bayes.inputs import ParameterInput
 from relia_jax.execution.streams import normal_quantile
@@ -96,7 +97,7 @@ def form_indices(problem: Problem, scores: Array, lanes: Any) -> Array:
     return problem._map(lambda fixed: _by_form(problem, scores, fixed)[0], lanes, cost=4)
 
 
-@jax.jit
+@jit
 def _form_lanes(problem: Problem, lanes: Any) -> Any:
     return jax.vmap(lambda lane: _by_form(problem, *lane))(lanes)
 
@@ -107,7 +108,7 @@ def form_lanes(problem: Problem, scores: np.ndarray, fixed: Any) -> Any:
     return in_batches(partial(_form_lanes, problem), (scores, fixed), size)
 
 
-@jax.jit
+@jit
 def _tail_lanes(problem: Problem, uniforms: Array, lanes: Any) -> Array:
     count, dimension = uniforms.shape
 

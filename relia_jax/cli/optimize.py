@@ -10,25 +10,25 @@ import typer
 
 from relia_jax import design
 from relia_jax._core import checks
-from relia_jax.cli.model_files import SetOption, load_model, parse_settings, users_code
-from relia_jax.cli.output import JsonFlag, PlotOption, ReportOption, deliver, tell
+from relia_jax.cli.model_files import SetOption, load_model, model_table, parse_settings, users_code
+from relia_jax.cli.output import JsonFlag, PlotOption, ReportOption, deliver, settings_table, tell
 from relia_jax.design.descent import Iteration
 from relia_jax.design.tracing import problems_of
 from relia_jax.reliability.problem import Problem
 from relia_jax.report.design_plots import plots_of
 
+_ARGUMENTS = inspect.signature(design.optimize).parameters
 _EXAMPLE = '{"cost": cost, "family": family, "bounds": {"d": (1, 9)}, "target_beta": 3}'
 
 
-def _load(model: str, name: str) -> dict[str, Any]:
-    stated = load_model(model).get(name)
+def _checked(model: str, name: str, stated: Any) -> dict[str, Any]:
     if not isinstance(stated, Mapping) or not {"cost", "family", "bounds"} <= stated.keys():
         raise ValueError(
             f"The model {model} needs a dict of the arguments of design.optimize, such as "
             f"`{name} = {_EXAMPLE}`."
         )
     for key in stated:
-        checks.one_of(f"key of `{name}`", key, inspect.signature(design.optimize).parameters)
+        checks.one_of(f"key of `{name}`", key, _ARGUMENTS)
     if not isinstance(stated["bounds"], Mapping):
         raise ValueError(f"In {model}, bounds must be a dict by name, as in {_EXAMPLE}.")
     return dict(stated)
@@ -125,7 +125,8 @@ def optimize(
     report: ReportOption = None,
 ) -> None:
     """The cheapest design of a model that meets a reliability target."""
-    stated = _load(model, name)
+    names = load_model(model)
+    stated = _checked(model, name, names.get(name))
     given = {
         "target_beta": beta,
         "target_pf": pf,
@@ -153,18 +154,20 @@ def optimize(
         options["family"] = _with_settings(stated["family"], changes, options["bounds"])
     result = design.optimize(**options)
     problems = problems_of(options["family"], result.design) if report else {}
+    inputs = [
+        table._replace(title=f"{table.title} of {label}")
+        for label, problem in problems.items()
+        for table in problem.tables()
+    ]
+    used = {key: options.get(key, _ARGUMENTS[key].default) for key in given}
     deliver(
         result,
         subject=model,
         as_json=as_json,
-        inputs=[
-            table._replace(title=f"{table.title} of {label}")
-            for label, problem in problems.items()
-            for table in problem.tables()
-        ],
+        inputs=[model_table(model, names), *inputs, settings_table("Method", used)],
         plots=plots_of(result),
         plot=plot,
         report=report,
-        seed=options.get("seed", 0),
+        seed=used["seed"],
         trustworthy=result._sound,
     )

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from relia_jax._core.compiling import jit
 from relia_jax.design import points
 from relia_jax.design.space import split
 from relia_jax.design.tracing import Trace
@@ -40,7 +41,7 @@ class Model:
         self.centres = np.array(centres)[self.owners]
         variables = jax.tree.unflatten(jax.tree.structure(trace.outputs), trace.jaxpr.outvars)
         self._number_variables, self._problem_variables = variables
-        self.evaluate = jax.jit(self._evaluate)
+        self.evaluate = jit(self._evaluate)
 
     def _part(self, variables: Any, values: Any) -> Any:
         leaves, tree = jax.tree.flatten(variables)

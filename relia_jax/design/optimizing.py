@@ -94,7 +94,7 @@ def _result(descent: Descent, outcome: study.Outcome) -> DesignResult:
         total_cost=np.float64(ending.objective),
         betas=outcome.betas,
         target_betas=np.where(goal.targets > NO_TARGET, goal.targets, -np.inf),
-        shadow_prices=prices[:count],
+        shadow_prices=prices[:count] / goal.steepness(*outcome.planes),
         constraints=dict(zip(model.constraint_names, numbers[1:], strict=True)),
         constraint_prices=dict(zip(model.constraint_names, prices[count:], strict=True)),
         analyses=outcome.analyses,

@@ -13,6 +13,8 @@ import numpy as np
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 
+from relia_jax._core.compiling import jit
+
 _MOST_UPDATES = 500
 # Few, since XLA spreads a loop with larger buffers over threads, which slows a small problem.
 _FRACTIONS = 0.25 ** np.arange(12)
@@ -127,7 +129,7 @@ def _fractions(model: LocalModel, step: Array, direction: Array, slopes: Array) 
     return jnp.concatenate([jnp.array([1.0, *firsts]), across * _FRACTIONS])
 
 
-@partial(jax.jit, static_argnames="optimizer")
+@partial(jit, static="optimizer")
 def best_step(model: LocalModel, optimizer: Any) -> Array:
     """The step, followed by the fall in merit that the model predicts for it.
 

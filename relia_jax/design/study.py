@@ -26,6 +26,7 @@ Sampler = Callable[[np.ndarray, np.ndarray], tuple[AnalysisResult, ...]]
 class Outcome(NamedTuple):
     ending: Ending
     betas: np.ndarray
+    planes: tuple[np.ndarray, np.ndarray]  # each search's beta and alpha
     starts: np.ndarray  # for the searches of a further run
     analyses: tuple[AnalysisResult, ...] = ()
 
@@ -136,9 +137,7 @@ def _verified(descent: Descent, ending: Ending) -> Outcome:
         # Inverse FORM looks only at its sphere, and can miss a failure point inside it.
         goal = replace(goal, inverse=goal.inverse & ~short)
         ending = _descend(descent, goal, point.values, starts)
-    prices = ending.prices.copy()
-    prices[: len(betas)] /= goal.steepness(surveyed, alphas)
-    return Outcome(ending._replace(goal=goal, prices=prices), betas, starts)
+    return Outcome(ending._replace(goal=goal), betas, (surveyed, alphas), starts)
 
 
 def _with_missed_points(outcome: Outcome, wrong: np.ndarray) -> tuple[Goal, np.ndarray]:

@@ -37,7 +37,8 @@ def test_json_progress_plot_and_report(relia, model, tmp_path):
     assert outcome.json["sampled_betas"] == pytest.approx([2], abs=0.05)
     assert "Iteration 1: cost" in outcome.err
     assert plot.read_bytes().startswith(b"\x89PNG")
-    assert "Inputs of limit state 1" in report.read_text()
+    for words in ("Inputs of limit state 1", "SHA-256", "max iterations"):
+        assert words in report.read_text()
 
 
 def test_flags_override_the_model(relia, model):
