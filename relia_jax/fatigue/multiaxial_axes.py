@@ -25,7 +25,7 @@ def _jacobi(matrices: jax.Array) -> tuple[jax.Array, jax.Array]:
     size = matrices.shape[-1]
     half = size // 2
 
-    def product(left: jax.Array, right: jax.Array) -> jax.Array:
+    def product(left: jax.Array, right: jax.Array) -> Values:
         return sum(left[:, row] * right[:, size + row] for row in range(size))
 
     def rotate(_: int, state: jax.Array) -> jax.Array:

@@ -70,7 +70,8 @@ def _along_principal_axes(moments: Values) -> Values:
     pairs = zip(xp.unstack(moments, axis=2), axes, strict=True)
     along = sum(xp.unstack(axes * sum(column[:, :, None] * row for column, row in pairs), axis=1))
     # An axis with no stress has moments of pure rounding. A trace of the total keeps them in order.
-    return along + 1e-12 * sum(xp.unstack(along, axis=1))[:, None]
+    total: Values = sum(xp.unstack(along, axis=1))
+    return along + 1e-12 * total[:, None]
 
 
 def gaussian_shear_amplitude(moments: Values, duration: Values) -> Values:
