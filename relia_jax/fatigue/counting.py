@@ -16,7 +16,7 @@ from relia_jax.fatigue.cycles import Cycles, counted_cycles
 from relia_jax.signals.arrays import on_threads
 from relia_jax.signals.history import as_history
 
-_BLOCK = 2**20
+_BLOCK = 2**19
 
 
 class _Points(NamedTuple):
