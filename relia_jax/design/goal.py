@@ -12,7 +12,7 @@ from relia_jax._core import checks
 from relia_jax.design.model import Model
 from relia_jax.design.step import joined
 from relia_jax.reliability.results import beta_of, pf_of
-from relia_jax.reliability.system_form import _union_probability
+from relia_jax.reliability.system_form import union_probability
 
 METHODS = ("form", "inverse_form")
 NO_TARGET = -1e9
@@ -140,7 +140,7 @@ class Goal:
         for problem in np.flatnonzero(self.several & (np.abs(indices) < 8)):
             rows = self.members[problem] & (betas < abs(indices[problem]) + 4)
             own, directions = betas[rows], alphas[rows]
-            union = _union_probability(own, directions @ directions.T)
+            union = union_probability(own, directions @ directions.T)
             index = np.clip(beta_of(min(union, 1.0)), -8, indices[problem])
             options = np.geomspace(max(1.0, index, self.targets[problem]), _SHARPEST, 200)
             misses = index - joined(own, np.ones((len(options), len(own)), bool), options)[0]

@@ -11,7 +11,7 @@ from relia_jax.design.descent import Descent, Ending, Point
 from relia_jax.design.goal import Goal
 from relia_jax.reliability.analysis import AnalysisResult
 from relia_jax.reliability.design_points import SAME_POINT
-from relia_jax.reliability.solving import _beta_error
+from relia_jax.reliability.solving import beta_error
 
 UNDEFINED, NO_DESIGN_POINT, UNCORRECTED = "undefined", "no design point", "uncorrected"
 _OTHER_STARTS = (0.5, 0.9, 0.1)
@@ -158,7 +158,7 @@ def _correction(outcome: Outcome, corrected: np.ndarray) -> np.ndarray | None:
     """The next `sampled_bias`, or None if each target is met with no more than noise to spare."""
     goal, analyses = outcome.ending.goal, outcome.analyses
     sampled = np.array([analysis.beta for analysis in analyses])
-    noise = np.array([min(_beta_error(analysis), 0.1) for analysis in analyses])
+    noise = np.array([min(beta_error(analysis), 0.1) for analysis in analyses])
     binding = outcome.ending.prices[: len(sampled)] > 0
     expected = outcome.betas + goal.sampled_bias
     seen = np.array([analysis.pf > 0 for analysis in analyses])

@@ -3,7 +3,6 @@
 import inspect
 import math
 import os
-import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass, fields
@@ -29,7 +28,7 @@ class External:
     """What `rj.external` returns. Call it as the function itself, on plain or traced values."""
 
     def __init__(self, caller: Caller, step: float) -> None:
-        self._caller, self._step, self._token = caller, step, uuid.uuid4().hex
+        self._caller, self._step = caller, step
         self.__wrapped__, self.__name__ = caller.function, caller.name
         self.__doc__ = caller.function.__doc__
         try:

@@ -85,7 +85,7 @@ def target_index(pf: Any, beta: Any) -> float:
     )
 
 
-def _beta_error(result: Any) -> float:
+def beta_error(result: Any) -> float:
     """Half the width of beta's 95% interval; 0 for a method that does not sample."""
     if not isinstance(result, sampling.SamplingResult):
         return 0.0
@@ -102,7 +102,7 @@ def _close_in(
         straight = math.isfinite(miss_a - miss_b) and miss_a != miss_b
         point = b - miss_b * (b - a) / (miss_b - miss_a) if straight else (a + b) / 2
         result = solve_at(point)
-        miss, error = float(result.beta) - target, _beta_error(result)
+        miss, error = float(result.beta) - target, beta_error(result)
         if abs(miss) <= max(_BETA_TOLERANCE, error / 4) or math.isnan(miss):
             break
         if miss * miss_b < 0:
@@ -117,7 +117,7 @@ def _close_in(
 
 def _half_width(solve_at: Callable[[float], Any], point: float, found: Any, step: float) -> float:
     """beta's error over its slope, measured over a step that stands clear of the noise."""
-    error = _beta_error(found)
+    error = beta_error(found)
     for _ in range(8):
         change = abs(float(solve_at(point + step).beta - found.beta))
         if change <= 30 * error:
@@ -174,7 +174,7 @@ def solve_for(
     else:
         several = np.count_nonzero(misses[crossings + 1]) > 1
         status = found.status | (int(Status.SEVERAL_SOLUTIONS) if several else 0)
-        if _beta_error(found):
+        if beta_error(found):
             farther = max(grid[[0, -1]] - point, key=abs)
             half = _half_width(solve_at, point, found, farther / 2)
             interval = float(back(point - half)), float(back(point + half))

@@ -61,7 +61,7 @@ def _ditlevsen_bounds(betas: np.ndarray, correlation: np.ndarray) -> tuple[float
     return float(low), float(min(1, (alone - earlier.max(1)).sum()))
 
 
-def _union_probability(betas: np.ndarray, correlation: np.ndarray) -> float:
+def union_probability(betas: np.ndarray, correlation: np.ndarray) -> float:
     """That any plane fails, with a relative error that does not grow as pf shrinks.
 
     Each plane's failures are weighted by one over the number of planes that fail with it (Owen,
@@ -135,7 +135,7 @@ def system_form(problem: Problem, *, starts: int = 1, seed: int | Array = 0) -> 
     if np.isfinite(betas[~harmless]).all():
         planes = betas[~harmless], correlation[np.ix_(~harmless, ~harmless)]
         bounds = _ditlevsen_bounds(*planes)
-        pf = np.clip(_union_probability(*planes), *bounds)
+        pf = np.clip(union_probability(*planes), *bounds)
     return SystemFormResult(
         pf=np.float64(pf),
         beta=beta_of(pf),
