@@ -12,7 +12,7 @@ from jax.extend.core import get_opaque_trace_state
 Options = tuple[tuple[str, Any], ...]
 
 # jax 0.10's older code generator compiles two to three times as fast, to code that is no slower.
-_QUICK: Options = (
+QUICK: Options = (
     ("xla_cpu_use_fusion_emitters", False),
     ("xla_cpu_parallel_codegen_split_count", 1),
 )
@@ -26,7 +26,7 @@ _MAPPINGS, _MAPPING_LIMIT = Path("/proc/self/maps"), Path("/proc/sys/vm/max_map_
 
 
 @cache
-def _if_known(options: Options) -> Options:
+def if_known(options: Options) -> Options:
     """XLA's options come and go, so they are tried first."""
     try:
         jax.jit(abs, compiler_options=dict(options))(1.0)
@@ -56,7 +56,7 @@ def jit(
 
     @cache
     def outermost() -> Any:
-        options = _if_known(_QUICK) + (_if_known(_CHUNK) if chunk else ())
+        options = if_known(QUICK) + (if_known(_CHUNK) if chunk else ())
         return jax.jit(noted, static_argnames=static, compiler_options=dict(options) or None)
 
     @wraps(function)

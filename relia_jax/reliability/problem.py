@@ -5,51 +5,29 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.linalg import solve_triangular
 from jax.typing import ArrayLike
 
 from relia_jax._core import checks
 from relia_jax._core.compiling import jit
-from relia_jax._core.result import Table, table_html, table_text
 from relia_jax.execution.packing import Packed
 from relia_jax.probability.base import Distribution, RandomInput
 from relia_jax.probability.conversion import as_input
 from relia_jax.reliability.correlation import Correlation, read_correlation
 from relia_jax.reliability.differences import differenced, nominal_scale, on_grid, scale_of
 from relia_jax.reliability.external_functions import External
+from relia_jax.reliability.inputs import InputSpace, Layout, Numbers
 from relia_jax.reliability.limit_state import TracedLimitState
 from relia_jax.reliability.systems import Gate, System, typical_changes
 from relia_jax.reliability.tracing import map_rows
 
 WHOLE_SYSTEM = -1
 MODE_PROBES = 16
-
-
-class _Layout(NamedTuple):
-    """All that compiled code depends on. Each input takes the next `sizes` normal variables."""
-
-    function: TracedLimitState
-    names: tuple[str, ...]
-    sizes: tuple[int, ...]
-    correlation: Correlation | None
-
-
-class _Numbers(NamedTuple):
-    """All that can change without compiling again."""
-
-    inputs: list[Any]
-    captured: Any = None
-    pearson: Any = None
-    cholesky: Any = None
-    mode_scales: Any = None
-    selected_mode: Any = None
 
 
 def _value_shape(value: Any) -> Any:
@@ -61,15 +39,12 @@ def _value_shape(value: Any) -> Any:
 
 
 @jax.tree_util.register_pytree_node_class
-class Problem:
+class Problem(InputSpace):
     """A part fails where `limit_state(**inputs) <= 0`.
 
     An input is a distribution, a random field, or a fixed number or array. `correlation` holds
     Pearson coefficients, as `{("a", "b"): 0.3}` or as a matrix over the distributions in order.
     """
-
-    _static: tuple[_Layout, Any]
-    _leaves: list[Any]
 
     def __init__(
         self,
@@ -90,19 +65,19 @@ class Problem:
             for text in value.warnings if isinstance(value, RandomInput) else ():
                 warnings.warn(f"Input {name!r}: {text}", stacklevel=2)
         pairs, pearson = read_correlation(correlation, values)
-        self._assemble(function, values, pairs, _Numbers([], function.captured, pearson))
+        self._assemble(function, values, pairs, Numbers([], function.captured, pearson))
 
     def _assemble(
         self,
         function: TracedLimitState,
         values: dict[str, Any],
         correlation: Correlation | None,
-        numbers: _Numbers,
+        numbers: Numbers,
     ) -> None:
         sizes = tuple(v.dimension if isinstance(v, RandomInput) else 0 for v in values.values())
         if not any(sizes):
             raise ValueError("No input is random. Give at least one a distribution.")
-        layout = _Layout(function, tuple(values), sizes, correlation)
+        layout = Layout(function, tuple(values), sizes, correlation)
         numbers = numbers._replace(inputs=list(values.values()))
         if correlation is not None and numbers.cholesky is None:
             numbers = numbers._replace(cholesky=correlation.cholesky(values, numbers.pearson))
@@ -115,7 +90,7 @@ class Problem:
         self.__dict__.update(Problem._of(layout, numbers).__dict__)
 
     @staticmethod
-    def _of(layout: _Layout, numbers: _Numbers) -> Problem:
+    def _of(layout: Layout, numbers: Numbers) -> Problem:
         leaves, tree = jax.tree.flatten(numbers)
         return Problem.tree_unflatten((layout, tree), leaves)
 
@@ -132,14 +107,6 @@ class Problem:
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem._of, (self._layout, jax.device_get(self._numbers))
 
-    @property
-    def _layout(self) -> _Layout:
-        return self._static[0]
-
-    @cached_property
-    def _numbers(self) -> _Numbers:
-        return jax.tree.unflatten(self._static[1], self._leaves)
-
     @cached_property
     def _for_dispatch(self) -> Problem | Packed:
         """Packed if it is small and plain. Traced leaves stay apart, as only some have tangents."""
@@ -149,22 +116,6 @@ class Problem:
     @property
     def limit_state(self) -> Callable[..., Any] | System:
         return self._layout.function.source
-
-    @cached_property
-    def inputs(self) -> Mapping[str, Any]:
-        return MappingProxyType(dict(zip(self._layout.names, self._numbers.inputs, strict=True)))
-
-    @property
-    def correlation(self) -> dict[tuple[str, str], Any]:
-        correlation = self._layout.correlation
-        if correlation is None:
-            return {}
-        return dict(zip(correlation.pairs, self._numbers.pearson, strict=True))
-
-    @cached_property
-    def dimension(self) -> int:
-        """The number of standard normal variables."""
-        return sum(self._layout.sizes)
 
     @cached_property
     def modes(self) -> tuple[str, ...]:
@@ -184,17 +135,6 @@ class Problem:
     def _in_series(self) -> bool:
         """Whether this is a system that any one of its modes brings down."""
         return self._gate is not None and len(set(self._gate.fatal_modes)) == len(self.modes)
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        """Every fixed input and every `"input.parameter"`, as `with_inputs` takes them."""
-        found: dict[str, Any] = {}
-        for name, value in self.inputs.items():
-            if isinstance(value, RandomInput):
-                found |= {f"{name}.{key}": number for key, number in value.parameters.items()}
-            else:
-                found[name] = value
-        return found
 
     def with_inputs(self, changes: Mapping[str, Any] | None = None, /, **named: Any) -> Problem:
         """A changed copy: `with_inputs(area=450)` or `with_inputs({"load.mean": 8e4})`."""
@@ -220,7 +160,7 @@ class Problem:
         shapes = function.shapes | {name: _value_shape(values[name]) for name in touched}
         if shapes != function.shapes:
             function = TracedLimitState(function.source, shapes)
-            numbers = _Numbers([], function.captured, numbers.pearson)
+            numbers = Numbers([], function.captured, numbers.pearson)
         if correlation is not None and touched & set(correlation.inputs):
             numbers = numbers._replace(cholesky=None)
         problem = object.__new__(Problem)
@@ -242,79 +182,6 @@ class Problem:
     def _with_mode(self, index: Any) -> Problem:
         selected = index if checks.is_traced(index) else np.asarray(index)
         return Problem._of(self._layout, self._numbers._replace(selected_mode=selected))
-
-    @cached_property
-    def _slices(self) -> dict[str, slice]:
-        """Where each random input lies in the vector of standard normal variables."""
-        ends = np.cumsum(self._layout.sizes).tolist()
-        return {
-            name: slice(end - size, end)
-            for name, size, end in zip(self._layout.names, self._layout.sizes, ends, strict=True)
-            if size
-        }
-
-    def _on_correlated(self, operation: Callable[[Array, Array], Array], vector: Array) -> Array:
-        """`vector` with `operation(cholesky, part)` in place of its correlated part."""
-        correlation = self._layout.correlation
-        if correlation is None:
-            return vector
-        indices = np.r_[tuple(self._slices[name] for name in correlation.inputs)]
-        if indices.size == self.dimension:
-            return operation(self._numbers.cholesky, vector)
-        return (
-            jnp.asarray(vector).at[indices].set(operation(self._numbers.cholesky, vector[indices]))
-        )
-
-    def _attribute(self, direction: Array) -> Array:
-        """A gradient by the independent variables, as one by the inputs' own normal scores."""
-        return self._on_correlated(
-            lambda cholesky, part: solve_triangular(cholesky, part, trans=1, lower=True), direction
-        )
-
-    def _by_input(self, vector: Any, pooled: bool = False) -> dict[str, Any]:
-        """`vector` split by name. If `pooled`, the terms of a field are added up."""
-        lanes, parts = vector.shape[:-1], {}
-        for name, where, shape in self._places:
-            if shape == ():
-                parts[name] = vector[..., where.start] if lanes else vector[where.start]
-            elif shape is None:
-                parts[name] = vector[..., where].sum(-1) if pooled else vector[..., where]
-            else:
-                parts[name] = vector[..., where].reshape(lanes + shape)
-        return parts
-
-    @cached_property
-    def _places(self) -> list[tuple[str, slice, tuple[int, ...] | None]]:
-        """Each random input's name, its variables, and its shape if it is a distribution."""
-        shapes = self._layout.function.shapes
-        return [
-            (
-                name,
-                where,
-                shapes[name].shape if isinstance(self.inputs[name], Distribution) else None,
-            )
-            for name, where in self._slices.items()
-        ]
-
-    def values_at(self, u: ArrayLike) -> dict[str, Any]:
-        """Every input's value at one point of independent standard normal space."""
-        if np.shape(u) != (self.dimension,):
-            raise ValueError(f"u must have shape ({self.dimension},), not {np.shape(u)}.")
-        scores = self._on_correlated(jnp.matmul, jnp.asarray(u, jnp.float64))
-        return {
-            name: value.value_at(scores[self._slices[name]]) if name in self._slices else value
-            for name, value in self.inputs.items()
-        }
-
-    def standard_point(self, values: Mapping[str, Any]) -> Array:
-        """The inverse of `values_at`. Inputs that are left out stand at their medians."""
-        scores = jnp.zeros(self.dimension)
-        scalar = [name for name, value in self.inputs.items() if isinstance(value, Distribution)]
-        for name, value in values.items():
-            score = self.inputs[checks.one_of("random input", name, scalar)].to_standard(value)
-            score = checks.require(name, score, jnp.isfinite(score), "inside its distribution")
-            scores = scores.at[self._slices[name]].set(score.ravel())
-        return self._on_correlated(lambda c, part: solve_triangular(c, part, lower=True), scores)
 
     def _mode_margins(self, values: Mapping[str, Any]) -> Array:
         function, captured = self._layout.function, self._numbers.captured
@@ -358,30 +225,6 @@ class Problem:
     @property
     def _batch_size(self) -> int:
         return self._layout.function.batch_size(tuple(self._slices))
-
-    def tables(self) -> list[Table]:
-        rows = [
-            (name, _describe(value) if isinstance(value, RandomInput) else value)
-            for name, value in self.inputs.items()
-        ]
-        tables = [Table("Inputs", (), rows)]
-        if self.correlation:
-            rows = [(f"{a}, {b}", value) for (a, b), value in self.correlation.items()]
-            tables.append(Table("Correlation", (), rows))
-        return tables
-
-    def __repr__(self) -> str:
-        if checks.is_traced(self):
-            return "Problem(traced)"
-        return "\n\n".join(map(table_text, self.tables()))
-
-    def _repr_html_(self) -> str:
-        return "\n".join(map(table_html, self.tables()))
-
-
-def _describe(value: RandomInput) -> str:
-    text = repr(value)
-    return text if "\n" not in text else f"{type(value).__name__}, {value.dimension} variables"
 
 
 @jit

@@ -11,7 +11,7 @@ def test_it_works_alone_and_under_every_transformation():
 
 
 def test_an_option_that_xla_does_not_know_is_left_out(monkeypatch):
-    monkeypatch.setattr(compiling, "_QUICK", (("xla_cpu_no_such_option", True),))
+    monkeypatch.setattr(compiling, "QUICK", (("xla_cpu_no_such_option", True),))
     assert compiling.jit(lambda x: x + 1)(1.0) == 2
 
 
