@@ -1,7 +1,7 @@
 """The first-order reliability method, also known as the advanced second moment method (ASM)."""
 
 from collections.abc import Callable, Mapping
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -37,22 +37,27 @@ class History(NamedTuple):
 
 
 class _Solution(NamedTuple):
+    """Flat arrays of floats, which unpack as mere slices."""
+
     alpha: Array
     cosines: Array
+    squares: Array
     values: list[Any]
     counts: Array  # iterations of the best start, and evaluations of all
     start: Array
-    candidates: Array  # a row for each start: beta, then alpha
-
-
-def _cosines(problem: Problem, alpha: Array) -> Array:
-    direction = problem._attribute(alpha)
-    return direction / jnp.linalg.norm(direction)
+    candidates: Array  # for each start: beta, then alpha
 
 
 def _random_values(problem: Problem, u: Array) -> list[Any]:
     values = problem.values_at(u)
     return [values[name] for name in problem._slices]
+
+
+def _described(problem: Problem, beta: Array, alpha: Array) -> tuple[Array, Array, Array, Any]:
+    """alpha, the direction cosines, their squares, and the inputs' values."""
+    direction = problem._attribute(alpha)
+    cosines = direction / jnp.linalg.norm(direction)
+    return alpha, cosines, cosines**2, _random_values(problem, beta * alpha)
 
 
 @partial(jit, static="max_iterations")
@@ -68,19 +73,19 @@ def solve(
         status += flag(whole, Status.ONE_MODE_ONLY)
     beta = design_points.implicit_beta(problem, best.beta, best.alpha)
     solution = _Solution(
-        alpha=best.alpha,
-        cosines=_cosines(frozen, best.alpha),
-        values=_random_values(frozen, best.beta * best.alpha),
-        counts=jnp.stack([best.iterations, candidates.evaluations.sum()]),
+        *_described(frozen, best.beta, best.alpha),
+        counts=jnp.stack([best.iterations, candidates.evaluations.sum()], dtype=float),
         start=best.start,
-        candidates=jnp.column_stack([candidates.beta, candidates.alpha]),
+        candidates=jnp.column_stack([candidates.beta, candidates.alpha]).ravel(),
     )
     return jnp.stack([normal.cdf(-beta), beta]), status, solution
 
 
 @partial(jit, static="max_iterations")
-def _solve_packed(problem: Problem | Packed, starts: Array, max_iterations: int) -> Packed:
+def _solve_packed(problem: Problem | Packed, starts: Array | None, max_iterations: int) -> Packed:
+    """The usual start is None, since one more argument would add a tenth to a small solve."""
     unpacked = problem.unpack() if isinstance(problem, Packed) else problem
+    starts = starting_points(unpacked, None, None, 0) if starts is None else starts
     answer, status, solution = solve(unpacked, starts, max_iterations)
     return Packed.of((jnp.append(answer, status), solution))
 
@@ -91,9 +96,9 @@ def _path(problem: Problem, start: Array, max_iterations: int) -> Array:
 
 
 @jit
-def _differentiable_point(problem: Problem, beta: Array, alpha: Array) -> tuple[Any, Any, Any]:
+def _differentiable_point(problem: Problem, beta: Array, alpha: Array) -> tuple[Any, ...]:
     beta, alpha = design_points.implicit_point(problem, *jax.lax.stop_gradient((beta, alpha)))
-    return alpha, _cosines(problem, alpha), _random_values(problem, beta * alpha)
+    return _described(problem, beta, alpha)
 
 
 @jit
@@ -132,7 +137,7 @@ class FormResult(ReliabilityResult):
         return function(self.problem, self.beta, self._solution.alpha)
 
     def _part(self, index: int) -> Any:
-        """alpha, the cosines or the values; their derivatives need a Hessian, so are on demand."""
+        """A part of `_described`. Their derivatives need a Hessian, so are made on demand."""
         if isinstance(self.beta, jax.core.Tracer):
             return self._at_design_point(_differentiable_point)[index]
         return self._solution[index]
@@ -145,7 +150,7 @@ class FormResult(ReliabilityResult):
     @property
     def design_point(self) -> dict[str, Any]:
         """The most likely values of the random inputs at failure."""
-        return dict(zip(self.problem._slices, self._part(2), strict=True))
+        return dict(zip(self.problem._slices, self._part(3), strict=True))
 
     @property
     def direction_cosines(self) -> dict[str, Any]:
@@ -155,7 +160,7 @@ class FormResult(ReliabilityResult):
     @property
     def importance(self) -> dict[str, Any]:
         """The squared direction cosines, which add up to 1."""
-        return self.problem._by_input(self._part(1) ** 2, pooled=True)
+        return self.problem._by_input(self._part(2), pooled=True)
 
     @cached_property
     def sensitivity(self) -> dict[str, Any]:
@@ -166,12 +171,12 @@ class FormResult(ReliabilityResult):
 
     @property
     def iterations(self) -> Any:
-        return self._solution.counts[..., 0][()]
+        return self._solution.counts[..., 0].astype(int)[()]
 
     @property
     def evaluations(self) -> Any:
         """Calls of the limit state over all starts; most also took its gradient."""
-        return self._solution.counts[..., 1][()]
+        return self._solution.counts[..., 1].astype(int)[()]
 
     def _require_single(self, what: str) -> None:
         if checks.is_traced(self.beta) or np.ndim(self.beta):
@@ -185,11 +190,16 @@ class FormResult(ReliabilityResult):
         rows = rows[: self.iterations]
         return History(rows[:, :-1], np.linalg.norm(rows[:, :-1], axis=1), rows[:, -1])
 
+    @property
+    def _candidates(self) -> np.ndarray:
+        """A row for each start: beta, then alpha."""
+        self._require_single("the list of design points")
+        return np.reshape(self._solution.candidates, (-1, 1 + self.problem.dimension))
+
     @cached_property
     def _distinct(self) -> np.ndarray:
-        """A row for each distinct design point: beta, then alpha."""
-        self._require_single("the list of design points")
-        rows = np.asarray(self._solution.candidates)
+        """The rows of `_candidates` that are distinct design points."""
+        rows = self._candidates
         return rows[design_points.distinct(rows[:, 0], rows[:, 1:])]
 
     @cached_property
@@ -234,17 +244,11 @@ class FormResult(ReliabilityResult):
 _values_at = jit(_random_values)
 
 
-@cache
-def _single_start(dimension: int) -> Array:
-    with jax.ensure_compile_time_eval():
-        return jnp.asarray(design_points.central_start(dimension)[None])
-
-
 def starting_points(problem: Problem, starts: int | None, start: Any, seed: Any) -> Any:
     if starts is None:
         starts = _SYSTEM_STARTS if len(problem.modes) > 1 and start is None else 1
     if checks.count("starts", starts) == 1:
-        points: Any = _single_start(problem.dimension)
+        points: Any = design_points.central_start(problem.dimension)[None]
     else:
         generator = host_generator(stream_of(seed))
         points = design_points.scattered_starts(problem.dimension, int(starts), generator)
@@ -267,7 +271,7 @@ def form_from(problem: Problem, points: Any, max_iterations: int = MAX_ITERATION
     return FormResult(
         pf=vector[0],
         beta=vector[1],
-        status=vector[2].astype(np.int64),
+        status=np.int64(vector[2]) if type(vector) is np.ndarray else vector[2].astype(int),
         problem=problem,
         _packed=packed,
         _max_iterations=max_iterations,
@@ -291,5 +295,6 @@ def form(
     """
     require_problem(problem)
     problem = problem._with_mode_scales()
-    points = starting_points(problem, starts, start, seed)
+    usual = starts is None and start is None and not problem.modes
+    points = None if usual else starting_points(problem, starts, start, seed)
     return form_from(problem, points, checks.count("max_iterations", max_iterations))

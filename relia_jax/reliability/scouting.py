@@ -31,7 +31,7 @@ class Scouting(NamedTuple):
     @property
     def central_beta(self) -> float:
         """What FORM finds from its usual start alone."""
-        return float(np.asarray(self.form._solution.candidates)[0, 0])
+        return float(self.form._candidates[0, 0])
 
 
 def _search(problem: Problem, starts: np.ndarray, modes: Any, iterations: int) -> FormResult:
@@ -77,7 +77,7 @@ def scout(
     if hints is not None and (used := min(len(hints), count if earlier else count // 2)):
         starts[-used:] = hints[:used]
     form = _search(problem, starts, problem._numbers.selected_mode, iterations)
-    rows, evaluations = np.asarray(form._solution.candidates), int(form.evaluations)
+    rows, evaluations = form._candidates, int(form.evaluations)
     if earlier is not None:
         rows = np.vstack([np.column_stack([earlier.betas, earlier.alphas]), rows])
         form, evaluations = earlier.form, evaluations + earlier.evaluations // cost
@@ -89,7 +89,7 @@ def scout(
             own = modes[first : first + count]
             points = np.where(np.arange(count)[:, None] < len(own), starts[0], starts)
             alone = _search(problem, points, np.resize(own, count), iterations)
-            rows = np.vstack([rows, alone._solution.candidates])
+            rows = np.vstack([rows, alone._candidates])
             evaluations += int(alone.evaluations)
     rows = rows[design_points.distinct(rows[:, 0], rows[:, 1:])]
     # Points whose probability is a millionth of the nearest one's are no use.
