@@ -9,7 +9,6 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from relia_jax._core import checks
 from relia_jax.bayes import nuts
 from relia_jax.bayes.inputs import ParameterInput, Priors, require_mapping
 from relia_jax.bayes.posterior import Posterior
@@ -78,13 +77,7 @@ def _default_prior(best: Distribution, name: str, data: np.ndarray) -> Distribut
 
 
 def _priors(kind: type[Distribution], given: Mapping[str, Any], data: np.ndarray) -> Priors:
-    for name in given:
-        checks.one_of(f"{kind.__name__} parameter", name, kind._names())
-    forms = [form for form in kind._forms if set(given) <= {*form, *kind._optional}]
-    if not forms:
-        raise ValueError(
-            f"{kind.__name__} takes {kind._usage()}, so {list(given)} do not go together."
-        )
+    forms = kind._forms_holding(given)
     # A bound that is to be learnt stands clear of the data while the others are estimated.
     outside = {"high": data.max() + data.std()} | dict.fromkeys(
         ["low", "location"], data.min() - data.std()

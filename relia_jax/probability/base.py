@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, ClassVar, Self
 
 import jax
@@ -123,6 +123,17 @@ class Distribution(RandomInput):
     def _usage(cls) -> str:
         return ", or ".join(" and ".join(f"{name}=" for name in form) for form in cls._forms)
 
+    @classmethod
+    def _forms_holding(cls, names: Collection[str]) -> list[tuple[str, ...]]:
+        """The forms in which all of `names` can be given. There must be one."""
+        kind = cls.__name__
+        for name in names:
+            checks.one_of(f"{kind} parameter", name, cls._names())
+        forms = [form for form in cls._forms if set(names) <= {*form, *cls._optional}]
+        if not forms:
+            raise ValueError(f"{kind} takes {cls._usage()}, so {list(names)} do not go together.")
+        return forms
+
     def _check_shapes(self) -> None:
         kind, shapes = type(self).__name__, {n: np.shape(v) for n, v in self._given.items()}
         if len(shapes.get("cov", ())) > max(1, len(shapes.get("mean", ()))):
@@ -197,14 +208,7 @@ class Distribution(RandomInput):
 
     def with_parameters(self, **changes: ArrayLike) -> Self:
         """A changed copy. The other parameters of the form that holds `changes` stay."""
-        kind = type(self).__name__
-        for name in changes:
-            checks.one_of(f"{kind} parameter", name, self._names())
-        forms = [form for form in self._forms if set(changes) <= {*form, *self._optional}]
-        if not forms:
-            raise ValueError(
-                f"{kind} takes {self._usage()}, so {list(changes)} do not go together."
-            )
+        forms = self._forms_holding(changes)
         form = max(forms, key=lambda form: len(set(form) & set(self._given)))
         kept = [*form, *(name for name in self._optional if name in self._given)]
         values = {
